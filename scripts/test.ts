@@ -3,9 +3,10 @@
  *
  *     npm test [-- paths] [--runtime deno|bun|node]
  *     npm run test:interop [-- paths] [--runtime deno|bun|node]
+ *     npm run test:install
  *
  * A file named `*_deno_test.ts`, `*_bun_test.ts` or `*_node_test.ts` runs on that runtime only.
- * Files in tests/workers/ drive workerd, and run on Node only.
+ * Files in tests/workers/ and tests/install/ start other runtimes themselves, and run on Node only.
  */
 import { spawnSync } from "node:child_process";
 import { existsSync, readdirSync, statSync } from "node:fs";
@@ -23,6 +24,11 @@ function isIn(folder: string, file: string): boolean {
   return file.startsWith(join(root, "tests", folder) + sep);
 }
 
+/** The slow suites have their own commands. */
+function suiteOf(file: string): string | undefined {
+  return ["interop", "install"].find((folder) => isIn(folder, file));
+}
+
 function testFiles(path: string): string[] {
   if (!existsSync(path)) fail(`No such test file or folder: ${path}`);
   if (!statSync(path).isDirectory()) return [path];
@@ -33,13 +39,14 @@ function testFiles(path: string): string[] {
 }
 
 function runsOn(runtime: Runtime, file: string): boolean {
-  const only = isIn("workers", file) ? "node" : /_(deno|bun|node)_test\.ts$/.exec(file)?.[1];
+  if (isIn("workers", file) || isIn("install", file)) return runtime === "node";
+  const only = /_(deno|bun|node)_test\.ts$/.exec(file)?.[1];
   return only === undefined || only === runtime;
 }
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { runtime: { type: "string", multiple: true }, interop: { type: "boolean" } },
+  options: { runtime: { type: "string", multiple: true }, suite: { type: "string" } },
 });
 
 const wanted: readonly string[] = values.runtime ?? RUNTIMES;
@@ -48,7 +55,7 @@ if (unknown !== undefined) fail(`--runtime takes deno, bun or node, not "${unkno
 
 const files = positionals.length > 0
   ? positionals.flatMap((path) => testFiles(resolve(path)))
-  : testFiles(join(root, "tests")).filter((file) => isIn("interop", file) === !!values.interop);
+  : testFiles(join(root, "tests")).filter((file) => suiteOf(file) === values.suite);
 
 const results = RUNTIMES.filter((runtime) => wanted.includes(runtime)).flatMap((runtime) => {
   const own = files.filter((file) => runsOn(runtime, file));
