@@ -1,0 +1,36 @@
+/**
+ * A true `fetch`, with options, retries, an HTTP cache, auth, cookies, pacing and debugging.
+ *
+ * @module
+ */
+
+export * from "./src/core.ts";
+
+export { Client, createClient } from "./src/client/client.ts";
+export {
+  del,
+  del as delete,
+  fetch,
+  fetchClient,
+  get,
+  head,
+  options,
+  patch,
+  post,
+  put,
+  request,
+} from "./src/client/default.ts";
+export type { FetchOptions } from "./src/client/features.ts";
+export { FetchRequest } from "./src/client/request.ts";
+export type { Fetch, FetchInput } from "./src/client/sender.ts";
+export { ContentType } from "./src/http/content_type.ts";
+export { Method } from "./src/http/method.ts";
+export { Status } from "./src/http/status.ts";
+
+export * from "./src/auth/exports.ts";
+export * from "./src/cache/exports.ts";
+export * from "./src/cookies/exports.ts";
+export * from "./src/observe/exports.ts";
+export * from "./src/pacing/exports.ts";
+export * from "./src/progress/exports.ts";
+export * from "./src/transport/exports.ts";

@@ -1,0 +1,1 @@
+export { digestFeature, type DigestFeatureOptions } from "./feature.ts";

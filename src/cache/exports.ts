@@ -1,0 +1,1 @@
+export { cacheFeature, type CacheFeatureOptions } from "./feature.ts";

@@ -1,0 +1,31 @@
+import { digestFeature } from "../auth/feature.ts";
+import { cacheFeature, type CacheFeatureOptions } from "../cache/feature.ts";
+import { cookieFeature, type CookieFeatureOptions } from "../cookies/feature.ts";
+import { observeFeature, type ObserveOptions } from "../observe/feature.ts";
+import type { Feature } from "../options/feature.ts";
+import type { CoreOptions } from "../options/types.ts";
+import { pacingFeature, type PacingOptions } from "../pacing/feature.ts";
+import { progressFeature, type ProgressOptions } from "../progress/feature.ts";
+import { transportFeature, type TransportOptions } from "../transport/feature.ts";
+
+/** Every option of a client or a call. */
+export interface FetchOptions
+  extends
+    CoreOptions,
+    CacheFeatureOptions,
+    CookieFeatureOptions,
+    ObserveOptions,
+    PacingOptions,
+    ProgressOptions,
+    TransportOptions {}
+
+/** Pacing comes last: its retry budget is spent only on a retry that nothing else has refused. */
+export const ALL_FEATURES: readonly Feature[] = [
+  cacheFeature,
+  cookieFeature,
+  digestFeature,
+  observeFeature,
+  progressFeature,
+  transportFeature,
+  pacingFeature,
+];

@@ -1,0 +1,45 @@
+import type { UnknownKey } from "../options/settings.ts";
+
+/** The fields of `RequestInit`, and the runtimes' own, which go to `fetch` as they are. */
+const FORWARDED =
+  /^(cache|credentials|duplex|integrity|keepalive|mode|priority|referrer(Policy)?|window|cf|client|dispatcher)$/;
+
+/** What other clients call our options. */
+const SYNONYMS = new Map([
+  ["searchParams", "query"],
+  ["prefixUrl", "baseUrl"],
+  ["data", "json"],
+  ["retry", "retries"],
+  ["hooks", "use"],
+]);
+
+/** Refuses a key that is no option, and suggests the one that was probably meant. */
+export const refuseUnknown: UnknownKey = (key, { family }) => {
+  if (FORWARDED.test(key)) return;
+  const plain = (name: string) => name.toLowerCase().replaceAll("_", "");
+  let suggestion = SYNONYMS.get(key);
+  let best = suggestion ? 0 : key.length > 5 ? 3 : key.length > 3 ? 2 : 1;
+  for (const name of family.rules.keys()) {
+    const distance = editDistance(plain(key), plain(name));
+    if (distance < best) [best, suggestion] = [distance, name];
+  }
+  const hint = suggestion ? `Did you mean "${suggestion}"?` : 'A URL parameter belongs in "query"';
+  throw new TypeError(`Unknown option ${JSON.stringify(key)}. ${hint}`);
+};
+
+/** The Levenshtein distance, in which two swapped neighbours count as one edit. */
+function editDistance(a: string, b: string): number {
+  const rows = [Array.from({ length: b.length + 1 }, (_, j) => j)];
+  for (let i = 1; i <= a.length; i++) {
+    const row = rows[i] = [i];
+    for (let j = 1; j <= b.length; j++) {
+      const swapped = i > 1 && a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1];
+      row[j] = Math.min(
+        row[j - 1]! + 1,
+        rows[i - 1]![j]! + 1,
+        swapped ? rows[i - 2]![j - 2]! + 1 : rows[i - 1]![j - 1]! + +(a[i - 1] !== b[j - 1]),
+      );
+    }
+  }
+  return rows[a.length]![b.length]!;
+}

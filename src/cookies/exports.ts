@@ -1,0 +1,1 @@
+export { cookieFeature, type CookieFeatureOptions } from "./feature.ts";

@@ -1,0 +1,57 @@
+import { invalid } from "./invalid.ts";
+
+/** Request headers by lower-case name. */
+export type HeaderMap = Readonly<Record<string, string>>;
+
+/** Headers in any standard form. In a record, `undefined` or `null` removes a header. */
+export type HeadersInput =
+  | Iterable<readonly string[]>
+  | Readonly<Record<string, string | number | boolean | readonly string[] | null | undefined>>;
+
+/** An HTTP token (RFC 9110 section 5.6.2), such as a method or a header name. */
+export const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
+const NOT_FIELD_TEXT = /[^\t -~\x80-\xff]/;
+
+/** Headers that say nothing of who is calling, and so may go to any origin. */
+export const HARMLESS_HEADER =
+  /^(accept(-encoding|-language)?|content-(type|length|encoding|language)|user-agent|cache-control|range|if-(range|(none-)?match|(un)?modified-since))$/;
+
+/** Lays `input` over `base`. It checks names and values, as runtimes quote a bad one in errors. */
+export function mergeHeaders(base: HeaderMap, input: HeadersInput): HeaderMap {
+  if (typeof input !== "object") invalid("headers", "a record, pairs or Headers", input, true);
+  const added: Record<string, string | undefined> = Object.create(null);
+  const isList = Symbol.iterator in input;
+  const merged = { ...base };
+  for (const [given, value] of isList ? input : Object.entries(input)) {
+    if (!TOKEN.test(given)) invalid("headers", "valid header names", given.split(/[:\s]/)[0]);
+    const name = given.toLowerCase();
+    if (value === undefined || value === null) {
+      delete merged[name];
+      continue;
+    }
+    const text = (Array.isArray(value) ? value.join(", ") : `${value}`).trim();
+    if (NOT_FIELD_TEXT.test(text)) {
+      invalid(`headers.${name}`, "Latin-1 text without control characters", value, true);
+    }
+    merged[name] = added[name] = isList && name in added
+      ? added[name] + (name === "cookie" ? "; " : ", ") + text
+      : text;
+  }
+  return Object.freeze(merged);
+}
+
+/** The headers whose names pass `test`. */
+export function filterHeaders(headers: HeaderMap, test: (name: string) => boolean): HeaderMap {
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => test(name)));
+}
+
+/** The headers that may go to an origin that the credentials don't belong to. */
+export function harmlessHeaders(headers: HeaderMap): HeaderMap {
+  return filterHeaders(headers, (name) => HARMLESS_HEADER.test(name));
+}
+
+/** The `Authorization` value for Basic authentication, in UTF-8 (RFC 7617). */
+export function basicAuthorization(user: string, password: string): string {
+  const bytes = new TextEncoder().encode(`${user}:${password}`);
+  return `Basic ${btoa(String.fromCharCode(...bytes))}`;
+}

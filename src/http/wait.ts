@@ -1,0 +1,52 @@
+import type { Clock } from "./clock.ts";
+
+/** Does nothing: for rejections that no longer matter. */
+export function ignore(): void {}
+
+/**
+ * Settles as `work` does, unless `signal` aborts or `ms` pass first. Then it rejects, with the
+ * signal's reason or with `expired()`, and tells `stop`. It leaves no timer or listener behind.
+ */
+export function within<T>(
+  work: Promise<T>,
+  signal: AbortSignal | undefined,
+  clock: Clock,
+  ms: number,
+  expired: () => unknown,
+  stop?: (reason: unknown) => void,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const cancelTimer = ms < Infinity ? clock.after(ms, () => interrupt(expired())) : ignore;
+    const onAbort = () => interrupt(signal!.reason);
+    const release = () => {
+      cancelTimer();
+      signal?.removeEventListener("abort", onAbort);
+    };
+    const interrupt = (reason: unknown) => {
+      release();
+      reject(reason);
+      stop?.(reason);
+    };
+    work.then((value) => {
+      release();
+      resolve(value);
+    }, (error) => {
+      release();
+      reject(error);
+    });
+    if (signal?.aborted) onAbort();
+    else signal?.addEventListener("abort", onAbort);
+  });
+}
+
+/** Waits `ms` milliseconds, or rejects with the signal's reason. */
+export function sleep(ms: number, clock: Clock, signal?: AbortSignal): Promise<void> {
+  let cancel: () => void;
+  const elapsed = new Promise<void>((resolve) => cancel = clock.after(ms, resolve));
+  return within(elapsed, signal, clock, Infinity, ignore, cancel!);
+}
+
+/** A signal that follows both, without a listener on `outer`, which may live for ever. */
+export function either(outer: AbortSignal | undefined, inner: AbortSignal): AbortSignal {
+  return outer ? AbortSignal.any([outer, inner]) : inner;
+}

@@ -1,0 +1,1 @@
+export { observeFeature, type ObserveOptions } from "./feature.ts";

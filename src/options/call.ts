@@ -1,0 +1,101 @@
+import {
+  harmlessHeaders,
+  type HeaderMap,
+  type HeadersInput,
+  mergeHeaders,
+} from "../http/headers.ts";
+import type { CallEvent } from "./events.ts";
+import type { Settings } from "./settings.ts";
+
+/** What all the attempts and hops of one call share. The only part of a call that changes. */
+export interface CallState {
+  /** The attempts made so far. */
+  attempts: number;
+  /** When the `deadline` passes, on the call's clock. */
+  deadline: number;
+  /** True once a reader of the call's promise has asked for the whole body. */
+  buffered: boolean;
+  /** The latest response headers. They count even if the body then fails: they may set a cookie. */
+  lastHeaders?: Headers;
+  /** The URL as the caller wrote it, when `params` were then filled in. */
+  route?: string;
+  /** Values that must not show in any error, log or recording. */
+  secrets?: string[];
+  /** Set while something observes the call. */
+  report?: (event: CallEvent) => void;
+}
+
+/** What {@link Call.with} can change. */
+export interface CallChanges {
+  /** Another method, in upper case. */
+  method?: string;
+  /** Another URL, absolute or relative to the present one. */
+  url?: string | URL;
+  /** Headers to merge in. `undefined` removes one. */
+  headers?: HeadersInput;
+  /** Another body. */
+  body?: BodyInit | null;
+  /** Another signal. */
+  signal?: AbortSignal;
+}
+
+/** One request on its way through the pipeline. It is immutable: `with` makes a changed copy. */
+export class Call {
+  /** Calls are made by the client; middleware derives them with {@link Call.with}. */
+  constructor(
+    /** The method, in upper case. */
+    readonly method: string,
+    /** The absolute URL, without user info or fragment. */
+    readonly url: string,
+    /** The origin of `url`. */
+    readonly origin: string,
+    /** The headers, by lower-case name. */
+    readonly headers: HeaderMap,
+    /** The encoded body. */
+    readonly body: BodyInit | null,
+    /** Aborts when the caller does or time runs out. */
+    readonly signal: AbortSignal | undefined,
+    /** The client's and the call's options, merged and checked. */
+    readonly options: Settings,
+    /** The options that `origin` is trusted with. Read credentials from these alone. */
+    readonly credentials: Settings,
+    /** What all attempts and hops share. */
+    readonly state: CallState,
+  ) {}
+
+  /** Whether the body can be sent more than once. A stream can't. */
+  get replayable(): boolean {
+    return !(this.body && Symbol.asyncIterator in Object(this.body));
+  }
+
+  /** A changed copy. A URL on another origin leaves the credentials behind, for good. */
+  with(changes: CallChanges): Call {
+    let { url, origin, headers, credentials, options } = this;
+    if (changes.url) {
+      const target = new URL(changes.url, url);
+      target.hash = target.username = target.password = "";
+      if (target.origin !== origin && !trusts(credentials, target.origin)) {
+        headers = harmlessHeaders(headers);
+        credentials = options.family.defaults;
+      }
+      url = target.href;
+      origin = target.origin;
+    }
+    return new Call(
+      changes.method ?? this.method,
+      url,
+      origin,
+      changes.headers ? mergeHeaders(headers, changes.headers) : headers,
+      changes.body === undefined ? this.body : changes.body,
+      changes.signal ?? this.signal,
+      options,
+      credentials,
+      this.state,
+    );
+  }
+}
+
+/** Whether the credentials in `settings` belong to `origin`. */
+export function trusts(settings: Settings, origin: string): boolean {
+  return origin === settings.base?.origin || !!settings.trustedOrigins?.includes(origin);
+}

@@ -1,0 +1,90 @@
+import { basicAuthorization, harmlessHeaders, mergeHeaders } from "../http/headers.ts";
+import { invalid } from "../http/invalid.ts";
+import { BODY_OPTIONS, encodeBody } from "./body.ts";
+import { Call, type CallState, trusts } from "./call.ts";
+import { encodeQuery, type QueryRecord } from "./query.ts";
+import { configure, type Settings, type UnknownKey } from "./settings.ts";
+import type { CoreOptions } from "./types.ts";
+import { fillParams, resolveUrl } from "./url.ts";
+
+/** Turns what the caller wrote into one call, or throws before anything is sent. */
+export function prepare(
+  client: Settings,
+  input: string,
+  given: CoreOptions,
+  state: CallState,
+  unknown?: UnknownKey,
+  verb?: string,
+): Call {
+  const options = configure(client, given, unknown);
+  const { params, base, idempotencyKey } = options;
+  const method = verb ?? options.method;
+  const target = resolveUrl(params ? fillParams(input, params, given.params) : input, base);
+  const { origin, search, username, password } = target;
+  let url = target.href;
+  if (params) state.route = input;
+
+  // Toward a foreign origin, only what the call itself supplies is sent.
+  const foreign = client.base && !trusts(client, origin) &&
+    !options.trustedOrigins?.includes(origin);
+  const credentials = foreign ? configure(options.family.defaults, given) : options;
+  let { headers, query } = credentials;
+  if (foreign) headers = mergeHeaders(harmlessHeaders(options.headers), headers);
+
+  if (username || password) {
+    url = url.replace(/\/\/[^/]*@/, "//");
+    if (headers.authorization === (foreign ? undefined : client.headers.authorization)) {
+      const authorization = basicAuthorization(percentDecode(username), percentDecode(password));
+      headers = mergeHeaders(headers, { authorization });
+    }
+  }
+
+  if (query) {
+    if (search) query = withoutRepeatedDefaults(query, client.query, search);
+    const text = encodeQuery(query, options.queryStyle, "query");
+    if (text) url += (search ? "&" : url.endsWith("?") ? "" : "?") + text;
+  }
+
+  let body: BodyInit | null = null;
+  const kind = BODY_OPTIONS.find((name) => credentials[name] !== undefined);
+  if (method === "GET" || method === "HEAD") {
+    // A client's default body is meant for its other methods.
+    if (kind && given[kind] !== undefined) invalid(kind, "a method that has a body", method);
+  } else {
+    if (kind) {
+      const bodyHeaders = given[kind] === undefined
+        ? headers
+        : mergeHeaders({}, given.headers ?? {});
+      const ownType = "content-type" in bodyHeaders;
+      [body, headers] = encodeBody(credentials, headers, ownType, options.queryStyle);
+    }
+    if (idempotencyKey) {
+      const key = idempotencyKey === true
+        ? headers["idempotency-key"] ?? crypto.randomUUID()
+        : idempotencyKey;
+      headers = mergeHeaders(headers, { "idempotency-key": key });
+    }
+  }
+
+  if (options.deadline < Infinity) state.deadline = options.clock.now() + options.deadline;
+  return new Call(method, url, origin, headers, body, options.signal, options, credentials, state);
+}
+
+/** A parameter in the URL beats the client's default, as in a next-page link that echoes it. */
+function withoutRepeatedDefaults(
+  query: QueryRecord,
+  defaults: QueryRecord = {},
+  search: string,
+): QueryRecord {
+  const kept = { ...query };
+  for (const key of new URLSearchParams(search).keys()) {
+    const name = key in kept ? key : key.split("[")[0]!;
+    if (kept[name] === defaults[name]) delete kept[name];
+  }
+  return kept;
+}
+
+/** Unlike `decodeURIComponent`, it lets a stray `%` through. */
+function percentDecode(text = ""): string {
+  return new URLSearchParams(`=${text.replace(/[+&]/g, encodeURIComponent)}`).get("")!;
+}

@@ -1,0 +1,108 @@
+import { invalid } from "../http/invalid.ts";
+
+/** Query parameters or form fields: a record, a query string, or name and value pairs. */
+export type Query = object | string;
+
+/** Query parameters by name. Repeated pairs of one name are kept as `URLSearchParams`. */
+export type QueryRecord = Readonly<Record<string, unknown>>;
+
+/**
+ * How a list is written: `a=1&a=2`, `a[]=1&a[]=2`, `a[0]=1&a[1]=2` or `a=1,2`. A function is given
+ * all the parameters, and returns the query string.
+ */
+export type QueryStyle =
+  | "repeat"
+  | "brackets"
+  | "indices"
+  | "commas"
+  | ((query: QueryRecord) => string);
+
+/** Far deeper than any API's parameters go. A cycle reaches it at once. */
+const MAX_DEPTH = 32;
+
+/** Any form of query as a record, so that it can be merged by name. */
+export function toRecord(query: Query, name: string): QueryRecord {
+  if (typeof query === "object" && !(Symbol.iterator in query)) return query as QueryRecord;
+  if (typeof query !== "object" && typeof query !== "string") {
+    invalid(name, "a record, pairs or a query string", query);
+  }
+  const record: Record<string, URLSearchParams> = Object.create(null);
+  const pairs = typeof query === "string" ? new URLSearchParams(query) : query;
+  for (const [key, value] of pairs as Iterable<[string, unknown]>) {
+    flatten(key, value, "repeat", name, (inner, leaf) => {
+      (record[key] ??= new URLSearchParams()).append(inner, `${leaf}`);
+    });
+  }
+  return record;
+}
+
+/** Calls `emit` for each leaf of `value`, with its bracketed name. Option `name` gets the blame. */
+export function flatten(
+  key: string,
+  value: unknown,
+  style: QueryStyle | undefined,
+  name: string,
+  emit: (key: string, leaf: string | Blob) => void,
+  depth = 0,
+): void {
+  if (depth > MAX_DEPTH) invalid(name, `at most ${MAX_DEPTH} levels and no cycle`, value);
+  if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer) {
+    value = new Blob([value as BlobPart]);
+  }
+  // Dates, URLs and decimal types say themselves how they are written.
+  const leaf = (value as Date)?.toJSON ? (value as Date).toJSON() ?? invalidDate : value;
+  if (leaf === undefined || leaf === null) return;
+  if (typeof leaf === "function" || typeof leaf === "symbol") {
+    invalid(`${name}.${key}`, "text, a number, a valid date, a list or a record", value);
+  }
+  if (value instanceof URLSearchParams) return value.forEach((text, inner) => emit(inner, text));
+  if (typeof leaf !== "object") return emit(key, `${leaf}`);
+  if (leaf instanceof Blob) {
+    return name === "multipart" ? emit(key, leaf) : invalid(`${name}.${key}`, "no bytes", leaf);
+  }
+  const isList = Array.isArray(leaf) || leaf instanceof Set;
+  const entries = leaf instanceof Map ? leaf : Object.entries(isList ? [...leaf] : leaf);
+  for (const [inner, item] of entries) {
+    // Records in a list need their index, or the fields of one would run into the next.
+    const indexed = !isList || style === "indices" || isNested(item);
+    const suffix = indexed ? `[${inner}]` : style === "brackets" ? "[]" : "";
+    flatten(key + suffix, item, style, name, emit, depth + 1);
+  }
+}
+
+/** Stands for a date whose `toJSON` gave `null`, so that it is refused instead of left out. */
+const invalidDate = Symbol();
+
+/** Whether `value` is a list or a plain record. */
+export function isNested(value: unknown): boolean {
+  return Array.isArray(value) || `${(value as object)?.constructor?.name}` === "Object";
+}
+
+/** Percent-encodes text. A lone surrogate becomes U+FFFD, as it does in a `URL`. */
+export function encode(text: string): string {
+  return /^[\w.-]*$/.test(text)
+    ? text
+    : encodeURIComponent(text.replace(/\p{Cs}/gu, "\ufffd")).replaceAll("'", "%27");
+}
+
+/** Writes a query string, without its `?`. */
+export function encodeQuery(
+  query: QueryRecord,
+  style: QueryStyle | undefined,
+  name: string,
+): string {
+  if (typeof style === "function") {
+    return `${style(query)}`.replace(/^\?/, "").replace(/[^!$-&(-;=?-~]+/g, encode);
+  }
+  let text = "";
+  let previous: string | undefined;
+  const emit = (key: string, leaf: string | Blob) => {
+    const separator = style === "commas" && key === previous
+      ? ","
+      : `${text && "&"}${encode(key)}=`;
+    text += separator + encode(leaf as string);
+    previous = key;
+  };
+  for (const key of Object.keys(query)) flatten(key, query[key], style, name, emit);
+  return text;
+}

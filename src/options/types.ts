@@ -1,0 +1,136 @@
+import type { Clock } from "../http/clock.ts";
+import type { Duration } from "../http/duration.ts";
+import type { HeadersInput } from "../http/headers.ts";
+import type { FetchResponse } from "../response/response.ts";
+import type { Multipart } from "./body.ts";
+import type { Call } from "./call.ts";
+import type { Query, QueryStyle } from "./query.ts";
+
+/** Passes a call to the layers below. It may be used more than once. */
+export type Next = (call: Call) => Promise<FetchResponse>;
+
+/** One step of the pipeline. Middleware and the built-in layers have this same shape. */
+export type Middleware = (call: Call, next: Next) => Response | Promise<Response>;
+
+/** What sends a request: `fetch`, or anything that can be called like it. */
+export type Transport = (url: string, init: RequestInit) => Response | Promise<Response>;
+
+/** A way to authenticate, as the `auth` option takes it. */
+export interface AuthScheme {
+  /** Signs a copy of `call` and sends it. It runs for every attempt and redirect hop. */
+  authorize(call: Call, next: Next): Response | Promise<Response>;
+  /**
+   * Text that differs between any two users; only its hash is kept. Without it, or when it gives
+   * `undefined`, the cache and coalescing step aside.
+   */
+  identity?(call: Call): string | undefined | Promise<string | undefined>;
+}
+
+/** A failed attempt, as `retryOn` and `onRetry` see it. */
+export interface RetryContext {
+  /** The call, before it was signed. */
+  readonly call: Call;
+  /** The number of the attempt that just ended, from 1. */
+  readonly attempt: number;
+  /** Its response, if it got one. */
+  readonly response?: FetchResponse;
+  /** Its error, if it got no response. */
+  readonly error?: unknown;
+  /** The wait before the next attempt, in milliseconds. */
+  readonly delay: number;
+}
+
+/** A class of errors, for `retryExceptions`. */
+export type ErrorClass = abstract new (...args: never[]) => Error;
+
+/** A time limit. `false`, 0 and `Infinity` all mean none. */
+export type TimeLimit = Duration | false;
+
+/** The options of every entry point. `undefined` leaves one as it is; `null` resets it. */
+export interface CoreOptions
+  extends Omit<RequestInit, "body" | "cache" | "headers" | "proxy" | "tls" | "timeout"> {
+  /** What relative URLs are appended to. Credentials belong to its origin. */
+  baseUrl?: string | URL | null;
+  /** Values for the `:name` segments of the path. */
+  params?: Readonly<Record<string, string | number | bigint | boolean>>;
+  /** Query parameters, merged with the client's and appended to the URL's own. */
+  query?: Query | null;
+  /** How lists are written in queries and forms. Default: `"repeat"`. */
+  queryStyle?: QueryStyle;
+  /** Merged with the client's, in any letter case. `undefined` removes one. */
+  headers?: HeadersInput;
+  /** A value to send as JSON. It beats `form`, `multipart` and `body`. */
+  json?: unknown;
+  /** Fields to send URL-encoded. */
+  form?: Query;
+  /** Fields and files to send as `multipart/form-data`. */
+  multipart?: Multipart;
+  /** Any standard body, or an object or array to encode by the content type (JSON by default). */
+  body?: BodyInit | object | null;
+  /** A bearer token, or a function that is asked for one before each attempt. */
+  token?: string | (() => string | Promise<string>) | null;
+  /** A user and password, or a scheme from `@x/fetch/auth`. `false` drops the client's. */
+  auth?:
+    | readonly [user: string, password: string, scheme?: "basic" | "digest"]
+    | AuthScheme
+    | false
+    | null;
+  /** Whose credentials the `tenants` scheme uses. */
+  tenant?: string;
+  /** Further origins that credentials may go to. */
+  trustedOrigins?: readonly (string | URL)[];
+  /** No layer may buffer this call's bodies. */
+  stream?: boolean;
+  /** How many times to try again. Default: 1. */
+  retries?: number;
+  /** The first wait, which doubles with jitter up to 30 s. Default: 100 ms. */
+  retryDelay?: Duration;
+  /** The statuses to retry. An empty list means none. */
+  retryStatusCodes?: readonly number[];
+  /** The methods that are safe to send twice. Default: the idempotent ones. */
+  retryMethods?: readonly string[];
+  /** The error classes to retry. Default: `NetworkError` and `TimeoutError`. */
+  retryExceptions?: readonly ErrorClass[];
+  /** Decides on any attempt that is safe to repeat. `undefined` leaves it to the lists. */
+  retryOn?: (context: RetryContext) => boolean | undefined | Promise<boolean | undefined>;
+  /** Runs before the wait that precedes each retry. */
+  onRetry?: (context: RetryContext) => unknown;
+  /** A longer `Retry-After` returns the response. Default: 60 s. */
+  maxRetryAfter?: Duration;
+  /** Sends an `Idempotency-Key`, which lets POST and PATCH be retried. `true` makes one per call. */
+  idempotencyKey?: boolean | string;
+  /** Bounds each attempt: the wait for headers plus a buffered read. Default: 30 s. */
+  timeout?: TimeLimit;
+  /** Bounds each wait for the next piece of the body. */
+  idleTimeout?: TimeLimit;
+  /** Bounds the whole call: queues, attempts, waits, redirects and the body. */
+  deadline?: TimeLimit;
+  /** How many redirects to follow. Default: 20. */
+  maxRedirects?: number;
+  /** The most bytes that a buffered read takes, after decompression. Default: 256 MiB. */
+  maxResponseSize?: number;
+  /** Middleware that runs once per call, inside the client's own. */
+  use?: Middleware | readonly Middleware[] | null;
+  /** Middleware that runs for every request on the wire, inside the client's own. */
+  useWire?: Middleware | readonly Middleware[] | null;
+  /** Replaces the network. */
+  fetch?: Transport | null;
+  /** Replaces time, for tests. */
+  clock?: Clock;
+  /** Keeps background work alive on Workers. */
+  waitUntil?: (work: Promise<unknown>) => void;
+  /** Passed to `fetch` on Workers. */
+  cf?: unknown;
+  /** The same as `baseUrl`. */
+  base_uri?: string | URL;
+  /** The same as `retries`. */
+  max_retries?: number;
+  /** The same as `retryDelay`. */
+  retry_delay?: Duration;
+  /** The same as `retryStatusCodes`. */
+  retry_status_codes?: readonly number[];
+  /** The same as `retryExceptions`. */
+  retry_exceptions?: readonly ErrorClass[];
+  /** Sets `redirect` and `maxRedirects`. */
+  allow_redirects?: boolean | { readonly max?: number };
+}

@@ -1,0 +1,83 @@
+import { invalid } from "../http/invalid.ts";
+import { redactUrls } from "../http/redact.ts";
+import { encode } from "./query.ts";
+
+/** A base URL, taken apart once per client. */
+export interface Base {
+  /** Its origin. */
+  readonly origin: string;
+  /** All of it before the query. */
+  readonly path: string;
+  /** `path` with one slash at the end. */
+  readonly prefix: string;
+  /** Its own query, with the `?`. */
+  readonly search: string;
+  /** True when it has no user info or query, so a plain path can simply be appended. */
+  readonly plain: boolean;
+}
+
+/** The parts of a `URL` that a call needs. */
+export interface Target {
+  readonly origin: string;
+  readonly href: string;
+  readonly search?: string;
+  readonly username?: string;
+  readonly password?: string;
+}
+
+/** `users:search` is a path, as in Google's APIs, so a scheme needs its slashes. */
+const ABSOLUTE = /^\s*([a-z][a-z\d+.-]*:\/\/|data:|blob:)/i;
+/** Nothing in it that the URL parser would change. */
+const PLAIN_PATH = /^[\w-][\w/-]*$/;
+
+/** Parses an absolute URL that `fetch` can fetch, and drops its fragment. */
+export function parseUrl(text: unknown, name: string): URL {
+  const url = URL.parse(text as string);
+  if (!url || !/^(https?|data|blob):$/.test(url.protocol)) {
+    const takes = `an absolute http or https URL${
+      name === "url" ? ", or a path under baseUrl" : ""
+    }`;
+    invalid(name, takes, redactUrls(`${text}`));
+  }
+  if (url.href.includes("#")) url.hash = "";
+  return url;
+}
+
+/** Takes a base URL apart. */
+export function parseBase(baseUrl: unknown, name: string): Base {
+  const { origin, href, search } = parseUrl(baseUrl, name);
+  const path = href.split("?")[0]!;
+  const plain = !search && path.startsWith(`${origin}/`);
+  return { origin, path, prefix: path.endsWith("/") ? path : `${path}/`, search, plain };
+}
+
+/** Appends a relative `input` to the base's path, whichever of them has the slash. */
+export function resolveUrl(input: string, base: Base | undefined): Target {
+  if (!base || ABSOLUTE.test(input)) return parseUrl(input, "url");
+  const path = input[0] === "/" ? input.replace(/^\/+/, "") : input;
+  if (base.plain && PLAIN_PATH.test(path)) return { origin: base.origin, href: base.prefix + path };
+  const url = parseUrl((/^([?#]|$)/.test(input) ? base.path : base.prefix) + path, "url");
+  if (base.search) url.search = base.search + url.search.replace("?", "&");
+  return url;
+}
+
+/** Fills the `:name` segments of the path. Each of `required` must be used. */
+export function fillParams(
+  input: string,
+  params: Readonly<Record<string, unknown>>,
+  required: object = {},
+): string {
+  const unused = new Set(Object.keys(required));
+  const filled = input.replace(/(?<=^|\/):([a-z_]\w*)|[?#].*/gis, (match, name?: string) => {
+    if (!name) return match;
+    const value = params[name];
+    // A dot segment climbs the path even when it is percent-encoded.
+    if (Object(value) === value || /^\.{0,2}$/.test(`${value ?? ""}`)) {
+      invalid(`params.${name}`, 'text or a number, but not "", "." or ".."', value);
+    }
+    unused.delete(name);
+    return encode(`${value}`);
+  });
+  for (const name of unused) invalid("params", 'names of :segments (use "query" for others)', name);
+  return filled;
+}

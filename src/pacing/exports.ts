@@ -1,0 +1,1 @@
+export { pacingFeature, type PacingOptions } from "./feature.ts";

@@ -1,0 +1,24 @@
+import { either, ignore, within } from "../http/wait.ts";
+import type { Call } from "../options/call.ts";
+import type { Next } from "../options/types.ts";
+import { discard, timeoutError } from "../response/exchange.ts";
+import type { FetchResponse } from "../response/response.ts";
+
+/** Ends the call at its deadline or on the caller's signal, whatever the layers below are doing. */
+export function deadline(call: Call, next: Next): Promise<FetchResponse> {
+  const { signal, options: { clock }, state } = call;
+  signal?.throwIfAborted();
+  const controller = state.deadline < Infinity ? new AbortController() : undefined;
+  const work = next(controller ? call.with({ signal: either(signal, controller.signal) }) : call);
+  return within(
+    work,
+    signal,
+    clock,
+    state.deadline - clock.now(),
+    () => timeoutError(call, "deadline"),
+    (reason) => {
+      controller?.abort(reason);
+      work.then(discard, ignore);
+    },
+  );
+}

@@ -1,0 +1,57 @@
+import { invalid } from "../http/invalid.ts";
+import type { CallState } from "../options/call.ts";
+import { prepare } from "../options/prepare.ts";
+import type { Settings, UnknownKey } from "../options/settings.ts";
+import type { CoreOptions } from "../options/types.ts";
+import { type ResponsePromise, withReaders } from "../response/promise.ts";
+import { buffer } from "../response/read.ts";
+import { adopt, type FetchResponse } from "../response/response.ts";
+import { FROM_PIPELINE, nativeFetch } from "../transport/send.ts";
+import { compose } from "./order.ts";
+
+/** Starts a call. Like the standard `fetch` it never throws: bad input rejects. */
+export function dispatch(
+  client: Settings,
+  input: string | URL | Request,
+  options?: CoreOptions | null,
+  unknown?: UnknownKey,
+  verb?: string,
+): ResponsePromise {
+  let given = options ?? {};
+  if ((given as Record<symbol, boolean>)[FROM_PIPELINE]) {
+    return nativeFetch(input, given as RequestInit) as ResponsePromise;
+  }
+  const state: CallState = { attempts: 0, deadline: Infinity, buffered: false };
+  let promise: Promise<FetchResponse>;
+  try {
+    const request = input instanceof Request && input;
+    if (request) given = overRequest(request, given);
+    else if (typeof input !== "string" && !(input as URL)?.href) {
+      invalid("url", "a string, URL or Request", input);
+    }
+    // Composed before the call's settings are copied from the client's, so that they inherit it.
+    client.pipeline ??= compose(client);
+    const call = prepare(client, request ? request.url : `${input}`, given, state, unknown, verb);
+    const run = call.options.pipeline ?? compose(call.options);
+    // A Request only ever shows its body as a stream, so it is buffered to be replayed.
+    promise = request && call.body && call.body === request.body && !call.options.stream
+      ? buffer(adopt(new Response(call.body), call)).then((body) => run(call.with({ body })))
+      : run(call);
+  } catch (error) {
+    promise = Promise.reject(error);
+  }
+  return withReaders(promise, state);
+}
+
+/** A request as options, with `given` replacing its fields as in the standard. */
+function overRequest(request: Request, given: CoreOptions): CoreOptions {
+  const { method, headers, signal, redirect, cache } = request;
+  if (request.bodyUsed && !given.body) invalid("url", "a Request whose body is unread", request);
+  const options: Record<string, unknown> = { method, headers, signal };
+  // What a Request has by default doesn't override the client.
+  if (redirect !== "follow") options.redirect = redirect;
+  if (cache !== "default") options.cache = cache;
+  for (const [key, value] of Object.entries(given)) if (value !== undefined) options[key] = value;
+  options.body ??= request.body ?? undefined;
+  return options;
+}

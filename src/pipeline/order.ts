@@ -1,0 +1,54 @@
+import type { Call } from "../options/call.ts";
+import type { Slot } from "../options/feature.ts";
+import type { Settings } from "../options/settings.ts";
+import type { Middleware, Next } from "../options/types.ts";
+import { adopt } from "../response/response.ts";
+import { send } from "../transport/send.ts";
+import { authorize, isScheme } from "./authorize.ts";
+import { deadline } from "./deadline.ts";
+import { redirects } from "./redirects.ts";
+import { retry } from "./retry.ts";
+import { timeout } from "./timeout.ts";
+
+type Layers = (Middleware | false | undefined)[];
+
+/** Chains the layers that `settings` switch on. This is the one place that orders them. */
+export function compose(settings: Settings): Next {
+  const { use = [], useWire = [], family: { features } } = settings;
+  const on: { [Name in Slot]?: Middleware | false } = Object.assign(
+    {},
+    ...features.map((feature) => feature.layers?.(settings)),
+  );
+  const signs = isScheme(settings.auth) || typeof settings.token === "function";
+  const shared = signs || !!settings.retryOn ||
+    [...use, ...useWire, ...Object.values(on)].some(Boolean);
+
+  // Inside the timeout, so that it bounds these too.
+  const wire = chain([on.observeWire, on.progress, on.connect], send as Next);
+  return chain([
+    on.observe, // One record per call, cache hits and timeouts included.
+    (settings.signal || settings.deadline < Infinity) && deadline,
+    ...use, // Above the cache, so that its headers reach the key.
+    redirects, // Everything below sees the true URL and origin.
+    on.cache, // A hit spends no rate budget; stale-if-error applies after the retries.
+    on.coalesce,
+    retry, // Each attempt starts from the unsigned call.
+    on.breaker, // An open breaker fails before queueing.
+    on.pace,
+    signs && authorize, // After all waiting, so that a signature is fresh.
+    on.cookies, // Sees every wire response.
+    ...useWire,
+  ], (call) => timeout(call, wire, shared));
+}
+
+function chain(layers: Layers, last: Next): Next {
+  return layers.reduceRight<Next>((next, layer) => {
+    if (!layer) return next;
+    // These two always run and return what they were given, so the hot path skips the adoption.
+    if (layer === redirects || layer === retry) {
+      return (call) => (layer as typeof retry)(call, next);
+    }
+    const below = async (call: Call) => adopt(await next(call), call);
+    return async (call) => adopt(await layer(call, below), call);
+  }, last);
+}

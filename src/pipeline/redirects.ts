@@ -1,0 +1,50 @@
+import { RedirectError } from "../http/errors.ts";
+import type { Call } from "../options/call.ts";
+import type { Next } from "../options/types.ts";
+import { discard } from "../response/exchange.ts";
+import { type FetchResponse, override } from "../response/response.ts";
+import { decodeText } from "../response/decode.ts";
+
+const REDIRECTS = [301, 302, 303, 307, 308];
+
+/** Follows redirects here, since the runtimes' own following hands API keys to other origins. */
+export async function redirects(call: Call, next: Next): Promise<FetchResponse> {
+  const { redirect, maxRedirects } = call.options;
+  for (let hops = 0;; hops++) {
+    const response = await next(call);
+    const { status } = response;
+    const location = REDIRECTS.includes(status) && redirect !== "manual" &&
+      response.header("location");
+    if (!location) {
+      if (hops) override(response, "redirected", true);
+      return response;
+    }
+    discard(response);
+    if (redirect === "error") refuse(call, 'redirect is "error"');
+    if (hops >= maxRedirects) {
+      refuse(call, `maxRedirects is ${maxRedirects}`, "ERR_TOO_MANY_REDIRECTS");
+    }
+    call = follow(call, status, location);
+    call.state.report?.({ type: "redirect", status, url: call.url });
+  }
+}
+
+/** The next hop, by the Fetch standard's rules for method and body. */
+function follow(call: Call, status: number, location: string): Call {
+  // Servers send raw UTF-8, which most runtimes hand over as one character per byte.
+  const asUtf8 = decodeText(Uint8Array.from(location, (char) => char.charCodeAt(0)));
+  const isBytes = !/[\u0100-\uffff]/.test(location + asUtf8.replace(/[^\ufffd]/g, ""));
+  const url = URL.parse(isBytes ? asUtf8 : location, call.url);
+  if (!url || !/^https?:$/.test(url.protocol)) refuse(call, "its location is not an HTTP URL");
+  const { method } = call;
+  if (status === 303 ? method !== "HEAD" : status < 303 && method === "POST") {
+    const names = Object.keys(call.headers).filter((name) => name.startsWith("content-"));
+    return call.with({ url, method: "GET", body: null, headers: names.map((name) => [name]) });
+  }
+  if (!call.replayable) refuse(call, "a stream body can't be sent twice");
+  return call.with({ url });
+}
+
+function refuse(call: Call, reason: string, code = "ERR_REDIRECT"): never {
+  throw new RedirectError(code, `Can't follow a redirect: ${reason}`, call);
+}

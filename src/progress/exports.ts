@@ -1,0 +1,1 @@
+export { progressFeature, type ProgressOptions } from "./feature.ts";

@@ -1,0 +1,33 @@
+import { BaseError } from "../http/errors.ts";
+import type { FetchResponse } from "./response.ts";
+import type { SchemaIssue } from "./schema.ts";
+
+/** The status wasn't the one asked for: `ERR_HTTP`. */
+export class HttpError extends BaseError {
+  /** The literal name. */
+  override readonly name = "HttpError";
+  /** The status code. */
+  declare status: number;
+  /** The response. Its body can be read again if it was within 64 KiB. */
+  declare readonly response: FetchResponse;
+  /** The first 64 KiB of the body: parsed if it is JSON, else text. `undefined` if unreadable. */
+  declare readonly body: unknown;
+}
+
+/** A body isn't what it was read as: `ERR_PARSE`. */
+export class ParseError extends BaseError {
+  /** The literal name. */
+  override readonly name = "ParseError";
+  /** The response. Its body can be read again, as text for instance. */
+  declare readonly response: FetchResponse;
+}
+
+/** A body doesn't fit its schema: `ERR_VALIDATION`. */
+export class ValidationError extends BaseError {
+  /** The literal name. */
+  override readonly name = "ValidationError";
+  /** The response. */
+  declare readonly response: FetchResponse;
+  /** What the schema objected to. */
+  declare readonly issues: readonly SchemaIssue[];
+}

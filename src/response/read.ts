@@ -1,0 +1,85 @@
+import { LimitError } from "../http/errors.ts";
+import { ignore } from "../http/wait.ts";
+import { toFailure } from "../transport/failure.ts";
+import { boundRead, type Exchange, exchangeOf } from "./exchange.ts";
+
+/** Captured on import: some server frameworks replace the global class. */
+export const NativeResponse: typeof Response = Response;
+
+/** Joins chunks into one buffer of `size` bytes, and drops what is beyond it. */
+export function concat(chunks: readonly Uint8Array[], size: number): Uint8Array<ArrayBuffer> {
+  const bytes = new Uint8Array(size);
+  let offset = 0;
+  for (const chunk of chunks) {
+    bytes.set(chunk.subarray(0, size - offset), offset);
+    offset += chunk.length;
+  }
+  return bytes;
+}
+
+/**
+ * Buffers the body, with no limit on time. With `cutAt` it stops there and drops the rest; without,
+ * passing `maxResponseSize` is an error.
+ */
+export async function collect(
+  response: Response,
+  exchange: Exchange,
+  cutAt?: number,
+): Promise<Uint8Array<ArrayBuffer>> {
+  const { call } = exchange;
+  const { headers } = response;
+  const limit = cutAt ?? call?.options.maxResponseSize ?? Infinity;
+  const declared = +(headers.get("content-length") ?? NaN);
+  try {
+    // The runtime holds the server to its declared length, and reads far faster without a stream.
+    if (
+      declared <= limit && !headers.has("content-encoding") && !headers.has("transfer-encoding")
+    ) {
+      const buffer = await NativeResponse.prototype.arrayBuffer.call(response);
+      if (buffer.byteLength <= limit) return new Uint8Array(buffer);
+      if (cutAt) return new Uint8Array(buffer.slice(0, limit));
+    } else {
+      const reader = exchange.reader = response.body?.getReader();
+      const chunks: Uint8Array[] = [];
+      let size = reader && !cutAt && declared > limit ? declared : 0;
+      while (size <= limit) {
+        const chunk = (await reader?.read())?.value;
+        if (!chunk) return concat(chunks, size);
+        chunks.push(chunk);
+        size += chunk.length;
+      }
+      reader!.cancel().catch(ignore);
+      if (cutAt) return concat(chunks, limit);
+    }
+  } catch (error) {
+    throw call ? toFailure(error, call) : error;
+  }
+  throw new LimitError("ERR_LIMIT", `The body is over maxResponseSize, ${limit} bytes`, call);
+}
+
+/** The whole body, within the call's limits. It is kept, so asking again costs nothing. */
+export async function buffer(response: Response, cutAt?: number): Promise<Uint8Array<ArrayBuffer>> {
+  const exchange = exchangeOf(response);
+  if (exchange.bytes) return exchange.bytes;
+  refuseUsed(response.bodyUsed || exchange.reader);
+  const read = collect(response, exchange, cutAt);
+  const bytes = await boundRead(read, exchange, "timeout", exchange.timeLeft);
+  if (bytes.length !== cutAt) exchange.bytes = bytes;
+  exchange.call?.state.report?.({ type: "body", bytes });
+  return bytes;
+}
+
+/** The whole body, for the one read that the standard allows. */
+export async function consume(response: Response): Promise<Uint8Array<ArrayBuffer>> {
+  const exchange = exchangeOf(response);
+  refuseUsed(exchange.used);
+  const bytes = exchange.bytes ?? await buffer(response);
+  // A response without a body can be read any number of times.
+  exchange.used = bytes.length > 0;
+  return bytes;
+}
+
+/** Throws as the standard does when a body is read twice. */
+export function refuseUsed(used: unknown): void {
+  if (used) throw new TypeError("The body has already been read");
+}

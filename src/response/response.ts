@@ -1,0 +1,209 @@
+import type { XmlDocument } from "@rgrove/parse-xml";
+import type { DebugInfo } from "../http/debug_info.ts";
+import type { Call } from "../options/call.ts";
+import { wasDecoded } from "../transport/runtime.ts";
+import { EXCHANGE, type Exchange, type Exchanged, exchangeOf } from "./exchange.ts";
+import { InspectableResponse } from "./inspectable.ts";
+import { parseError, throwHttpError, toJson, toText } from "./parse.ts";
+import { buffer, consume, NativeResponse, refuseUsed } from "./read.ts";
+import { type Schema, validate } from "./schema.ts";
+import { toXml } from "./xml.ts";
+
+/** What the cache did for a call. */
+export type CacheStatus = "HIT" | "MISS" | "STALE" | "REVALIDATED" | "STALE-IF-ERROR" | "BYPASS";
+
+/** Parsed JSON that no schema has checked. It is `any`, as in the standard `Response`. */
+// deno-lint-ignore no-explicit-any
+export type Unchecked = any;
+
+/** A real `Response`, with helpers, and with readers that keep the call's limits. */
+export class FetchResponse extends InspectableResponse {
+  /** What the cache did, when it is on. */
+  declare cacheStatus?: CacheStatus;
+  /** The snapshot of the call, when the `debug` option is on. */
+  declare debugInfo?: DebugInfo;
+
+  /** Any response as a `FetchResponse`, which takes over its body. */
+  static createFromBase(response: Response): FetchResponse {
+    return rebuild(response, response.body);
+  }
+
+  /** A response with `data` as JSON. */
+  static withJson(data: unknown, status = 200, headers?: HeadersInit): FetchResponse {
+    return FetchResponse.createFromBase(NativeResponse.json(data, { status, headers }));
+  }
+
+  /** A 201 that points to `location`, with `data` as JSON if there is any. */
+  static created(location: string, data?: unknown, headers?: HeadersInit): FetchResponse {
+    const response = data === undefined
+      ? new FetchResponse(null, { status: 201, headers })
+      : FetchResponse.withJson(data, 201, headers);
+    response.headers.set("location", location);
+    return response;
+  }
+
+  /** A 204. */
+  static noContent(headers?: HeadersInit): FetchResponse {
+    return new FetchResponse(null, { status: 204, headers });
+  }
+
+  /** A redirect to `location`, which may be relative. */
+  static withRedirect(location: string, status = 302, headers?: HeadersInit): FetchResponse {
+    const response = new FetchResponse(null, { status, headers });
+    response.headers.set("location", location);
+    return response;
+  }
+
+  /** The body as bytes. */
+  override bytes(): Promise<Uint8Array<ArrayBuffer>> {
+    return consume(this);
+  }
+
+  /** The body as an `ArrayBuffer`. */
+  override async arrayBuffer(): Promise<ArrayBuffer> {
+    return (await consume(this)).buffer;
+  }
+
+  /** The body as a `Blob` of its content type. */
+  override async blob(): Promise<Blob> {
+    return new Blob([await consume(this)], { type: this.header("content-type") ?? "" });
+  }
+
+  /** The body as form fields. */
+  override async formData(): Promise<FormData> {
+    const copy = new NativeResponse(await consume(this), { headers: this.headers });
+    return copy.formData().catch(() => Promise.reject(parseError(this, "a form")));
+  }
+
+  /** The body as text, by its BOM or declared charset. */
+  override async text(): Promise<string> {
+    return toText(this, await consume(this));
+  }
+
+  /** The body as JSON, checked by `schema` if one is given. An empty body is `null`. */
+  override async json<T = Unchecked>(schema?: Schema<T>): Promise<T> {
+    const data = toJson(this, await consume(this));
+    return schema ? validate(schema, data, "The body", this, exchangeOf(this).call) : data as T;
+  }
+
+  /** The body as a JSON object. Anything else is a `ParseError`. */
+  async object<T extends object = Record<string, Unchecked>>(): Promise<T> {
+    const data = await this.json();
+    if (Object(data) !== data || Array.isArray(data)) throw parseError(this, "a JSON object");
+    return data;
+  }
+
+  /** The body as a JSON array. Anything else is a `ParseError`. */
+  async array<T = Unchecked>(): Promise<T[]> {
+    const data = await this.json();
+    if (!Array.isArray(data)) throw parseError(this, "a JSON array");
+    return data;
+  }
+
+  /** The body as an XML document. */
+  async xml(): Promise<XmlDocument> {
+    return toXml(this, await consume(this));
+  }
+
+  /** The value at a dotted path in the JSON body, or `fallback`. It can be used many times. */
+  async get<T = Unchecked>(path: string, fallback?: T): Promise<T> {
+    let value: Unchecked =
+      await (exchangeOf(this).data ??= buffer(this).then((bytes) => toJson(this, bytes)));
+    const has = (key: string) => Object(value) === value && Object.hasOwn(value, key);
+    // A key may itself hold dots, as "@odata.nextLink" does.
+    for (const key of has(path) ? [path] : path.split(".")) {
+      if (!has(key)) return fallback as T;
+      value = value[key];
+    }
+    return value;
+  }
+
+  /** Rejects with an `HttpError` on 4xx and 5xx, and otherwise resolves to this response. */
+  throwIfFailed(): Promise<this> {
+    return this.failed() ? throwHttpError(this) : Promise.resolve(this);
+  }
+
+  /** A copy of the same class, with the same `url` and `redirected`. */
+  override clone(): FetchResponse {
+    const { bytes, used, call } = exchangeOf(this);
+    refuseUsed(used);
+    const copy = rebuild(this, bytes?.slice() ?? super.clone().body, call);
+    // Aborting the connection would break the original too.
+    exchangeOf(copy).controller = undefined;
+    return copy;
+  }
+
+  /** A copy that carries `debugInfo`. */
+  withDebugInfo(debugInfo: DebugInfo): FetchResponse {
+    return Object.assign(this.clone(), { debugInfo });
+  }
+
+  /** The snapshot of the call, if there is one. */
+  getDebugInfo(): DebugInfo | undefined {
+    return this.debugInfo;
+  }
+
+  /** Whether there is a snapshot. */
+  hasDebugInfo(): boolean {
+    return !!this.debugInfo;
+  }
+}
+
+/** All of a response but its body. */
+export interface ResponseHead
+  extends
+    Partial<Pick<FetchResponse, "url" | "redirected" | "type" | "cacheStatus" | "debugInfo">> {
+  readonly status: number;
+  readonly statusText?: string;
+  readonly headers: HeadersInit;
+}
+
+/** Sets a property that the platform has made read-only. */
+export function override(response: Response, name: keyof Response, value: unknown): void {
+  if (value && response[name] !== value) {
+    Object.defineProperty(response, name, { value, configurable: true });
+  }
+}
+
+/**
+ * A new response with the head of `source` and another body, which is taken as `fetch` gave it:
+ * decoded. Its headers can be changed. Bytes are handed over, not copied.
+ */
+export function rebuild(source: ResponseHead, body: BodyInit | null, call?: Call): FetchResponse {
+  const { status, statusText, cacheStatus, debugInfo } = source;
+  const headers = new Headers(source.headers);
+  const content = [204, 205, 304].includes(status) || call?.method === "HEAD" ? null : body;
+  if (content && source.url && wasDecoded(headers.get("content-encoding"), call?.headers ?? {})) {
+    headers.delete("content-encoding");
+    headers.delete("content-length");
+  }
+  // Servers do send statuses such as 999, which the constructor refuses.
+  const allowed = status >= 200 && status < 600 ? status : 200;
+  const response = new FetchResponse(content, { status: allowed, statusText, headers });
+  if (status !== allowed) Object.defineProperty(response, "ok", { value: false });
+  for (const name of ["status", "redirected", "type"] as const) {
+    override(response, name, source[name]);
+  }
+  override(response, "url", source.url || call?.url);
+  if (cacheStatus) response.cacheStatus = cacheStatus;
+  if (debugInfo) response.debugInfo = debugInfo;
+  const { timeLeft, controller } = (source as Exchanged)[EXCHANGE] ?? {};
+  // Only a promise's reader skips the platform's body: anyone else may look at `bodyUsed`.
+  const bytes = call?.state.buffered && content instanceof Uint8Array ? content : undefined;
+  (response as Exchanged)[EXCHANGE] = { call, timeLeft, controller, bytes } as Exchange;
+  return response;
+}
+
+/** Makes `response` a `FetchResponse` of `call`: in place, so the runtime can still pipe it. */
+export function adopt(response: Response, call: Call): FetchResponse {
+  if ((response as Exchanged)?.[EXCHANGE]?.call?.state === call.state) {
+    return response as FetchResponse;
+  }
+  if (!response?.headers) throw new TypeError("A middleware or transport must return a Response");
+  if (Object.getPrototypeOf(response) !== NativeResponse.prototype) {
+    return rebuild(response, exchangeOf(response).bytes?.slice() ?? response.body, call);
+  }
+  Object.setPrototypeOf(response, FetchResponse.prototype)[EXCHANGE] = { call };
+  if (!response.url) override(response, "url", call.url);
+  return response as FetchResponse;
+}

@@ -1,0 +1,16 @@
+import type { XmlDocument } from "@rgrove/parse-xml";
+import { charsetOf, decodeText } from "./decode.ts";
+import { parseError } from "./parse.ts";
+import type { FetchResponse } from "./response.ts";
+
+/** A body as XML. The parser reads no DTD, so no entity is loaded and none can expand. */
+export async function toXml(response: FetchResponse, bytes: Uint8Array): Promise<XmlDocument> {
+  const { parseXml } = await import("@rgrove/parse-xml");
+  const charset = charsetOf(bytes, response.headers.get("content-type")) ??
+    /^<\?xml[^>]*encoding=["']([\w-]+)/.exec(decodeText(bytes.subarray(0, 200)))?.[1];
+  try {
+    return parseXml(decodeText(bytes, charset).trimStart());
+  } catch (error) {
+    throw parseError(response, "XML", error);
+  }
+}

@@ -1,0 +1,1 @@
+export { transportFeature, type TransportOptions } from "./feature.ts";

@@ -1,0 +1,8 @@
+import type { Feature } from "../options/feature.ts";
+
+/** The options of this feature. */
+// deno-lint-ignore no-empty-interface
+export interface TransportOptions {}
+
+/** For the `features` of `createFetch`. */
+export const transportFeature: Feature<TransportOptions> = { rules: {} };

@@ -1,0 +1,43 @@
+import type { Call } from "../options/call.ts";
+import type { Transport } from "../options/types.ts";
+import { toFailure } from "./failure.ts";
+
+/** Captured on import, for when `globalThis.fetch` has since become ours. */
+export const nativeFetch: typeof fetch = globalThis.fetch;
+
+/** Marks what we pass to the global `fetch`. If that leads back to us, it is sent natively. */
+export const FROM_PIPELINE: unique symbol = Symbol.for("@x/fetch.sent");
+
+/** Where the testing kit stands in for the network, for every client without a `fetch` option. */
+export const ambient: {
+  fetch?: (url: string, init: RequestInit, call: Call) => Promise<Response>;
+} = {};
+
+/** The global `fetch` as it is now. */
+export const globalFetch: Transport = (url, init) => {
+  (init as Record<symbol, boolean>)[FROM_PIPELINE] = true;
+  return fetch(url, init);
+};
+
+/** Sends one request. The only place that touches the network. */
+export async function send(call: Call): Promise<Response> {
+  const { method, body, signal, options } = call;
+  const init: RequestInit & { duplex?: "half" } = {
+    ...options.init,
+    method,
+    headers: { ...call.headers },
+    signal,
+    redirect: "manual",
+  };
+  if (body !== null) init.body = body;
+  if (!call.replayable) init.duplex = "half";
+  // Called detached: workerd refuses a `fetch` that has a receiver.
+  const transport = options.fetch;
+  try {
+    return await (transport
+      ? transport(call.url, init)
+      : (ambient.fetch ?? globalFetch)(call.url, init, call));
+  } catch (error) {
+    throw toFailure(error, call);
+  }
+}
