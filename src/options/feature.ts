@@ -11,6 +11,7 @@ export type Slot =
   | "breaker"
   | "pace"
   | "cookies"
+  | "pool"
   | "observeWire"
   | "progress"
   | "connect";

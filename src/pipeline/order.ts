@@ -38,6 +38,7 @@ export function compose(settings: Settings): Next {
     signs && authorize, // After all waiting, so that a signature is fresh.
     on.cookies, // Sees every wire response.
     ...useWire,
+    on.pool, // Queueing for a connection is not timed.
   ], (call) => timeout(call, wire, shared));
 }
 
