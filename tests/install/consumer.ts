@@ -1,0 +1,20 @@
+// A user's program. It is copied beside an installed package, type-checked there and run.
+import { createClient, type FetchResponse, HttpError } from "@x/fetch";
+import { createFetch } from "@x/fetch/core";
+
+export async function visit(baseUrl: string): Promise<string> {
+  const client = createClient({ baseUrl, timeout: "30s" });
+  const standard: typeof fetch = client.fetch;
+  const feed: FetchResponse = await client.get("feed");
+
+  // @ts-expect-error -- this line compiles only if the package's types are missing
+  const _wrong: string = feed.status;
+
+  return JSON.stringify([
+    await (await standard(`${baseUrl}/user`)).json(),
+    await createFetch({ baseUrl })("user").json(),
+    // The XML parser is a dependency that loads on first use.
+    JSON.stringify(await feed.xml()).includes("First post"),
+    await client.get("missing").json().catch((error) => error instanceof HttpError),
+  ]);
+}
