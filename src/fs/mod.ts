@@ -1,0 +1,7 @@
+/**
+ * Whatever needs a file system: a store, downloads, uploads, cassettes and certificates by path.
+ *
+ * @module
+ */
+
+export {};

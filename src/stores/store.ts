@@ -1,0 +1,50 @@
+/** A value, or a promise of it. */
+export type Awaitable<T> = T | Promise<T>;
+
+/** How a value is kept. */
+export interface StoreSetOptions {
+  /** Milliseconds until it expires. Default: never. With 0, the key is left without a value. */
+  readonly ttl?: number;
+}
+
+/** What a store holds. A figure that it can't know is left out. */
+export interface StoreStats {
+  /** The number of values, with expired ones that are yet to be pruned. */
+  readonly entries?: number;
+  /** The room that they take. */
+  readonly bytes?: number;
+}
+
+/** A lock that is held until it is released or its time runs out. */
+export interface Lease {
+  /** Starts its time again. `false` means that it had run out, and another may hold the lock. */
+  extend(): Promise<boolean>;
+  /** Gives the lock up, if it is still this lease's. */
+  release(): Promise<void>;
+}
+
+/**
+ * Bytes under text keys, for the cache, cookies, tokens and rate limits. A store may drop a value
+ * to make room, and throws when it can't do as asked. Nobody changes bytes that went in or came out.
+ */
+export interface Store {
+  /** The value, or `undefined` when there is none or it has expired. */
+  get(key: string): Awaitable<Uint8Array | undefined>;
+  /** Replaces the value and its expiry. A reader sees the old value or the new, never a mix. */
+  set(key: string, value: Uint8Array, options?: StoreSetOptions): Awaitable<void>;
+  /** Removes the value, if there is one. */
+  delete(key: string): Awaitable<void>;
+  /** Whether `get` would find a value. */
+  has(key: string): Awaitable<boolean>;
+  /** Removes every value, or those whose keys start with `prefix`. */
+  clear(prefix?: string): Awaitable<void>;
+  /** Frees the room of expired values, and tells how many it removed. */
+  prune(): Awaitable<number>;
+  /** What it holds now. */
+  getStats(): Awaitable<StoreStats>;
+  /**
+   * Takes a lock that all users of the store see, for `ttl` milliseconds, or gives `undefined` at
+   * once when another holds it. Locks are apart from values, even under the same key.
+   */
+  lock?(key: string, ttl: number): Promise<Lease | undefined>;
+}
