@@ -1,0 +1,109 @@
+import { REDACTED } from "../http/redact.ts";
+
+// These work on the text itself, not on a parsed copy: a body may be cut short or malformed, and
+// all that is no secret must stay exactly as it was written.
+
+/** What a format needs from the redactor. */
+export interface Policy {
+  /** Whether the value under this name is a secret. */
+  isSecret(name: string): boolean;
+  /** What to put in place of a secret. */
+  hide(value: string): string;
+  /** A value that is no secret itself, with any that are inside it hidden. */
+  inner(value: string): string;
+}
+
+/** Decodes a query or form value. Unlike `decodeURIComponent`, it lets a stray `%` through. */
+export function formDecode(text: string): string {
+  return /[%+]/.test(text) ? new URLSearchParams(`=${text.replaceAll("&", "%26")}`).get("")! : text;
+}
+
+/** Hides values in `name=value` pairs, wherever they are: a query, a fragment, a form or prose. */
+export function redactPairs(text: string, policy: Policy, isForm?: boolean): string {
+  const valueAt = isForm ? /[^&]*/y : /"([^"]*)"|[^&#\s"<>]*/y;
+  let result = "";
+  let done = 0;
+  for (const { 0: whole, 1: given, index } of text.matchAll(/(?<![\w.%+[\]-])([\w.%+[\]-]+)=/g)) {
+    // In `card[pin]` and `auth[0]`, each step is a name.
+    if (index < done || !formDecode(given!).split("[").some(policy.isSecret)) continue;
+    const start = valueAt.lastIndex = index + whole.length;
+    const [value, quoted] = valueAt.exec(text)!;
+    if (!value) continue;
+    const hidden = policy.hide(quoted ?? formDecode(value));
+    result += text.slice(done, start) + (quoted === undefined ? hidden : `"${hidden}"`);
+    done = start + value.length;
+  }
+  // An encoded value may be a secret, or a URL or JSON that holds one.
+  return (result + text.slice(done)).replace(/[^&=?#\s"<>]+/g, (piece) => {
+    const plain = formDecode(piece);
+    return plain === piece || policy.inner(plain) === plain ? piece : REDACTED;
+  });
+}
+
+/** Hides every string and number under a secret's name, however deep. JSON stays JSON. */
+export function redactJson(text: string, policy: Policy): string {
+  const token = /["{}[\],]|[^"{}[\],:\s]+/g;
+  const colon = /\s*:/y;
+  let result = "";
+  let done = 0;
+  let depth = 0;
+  let secretDepth = Infinity;
+  for (let match; (match = token.exec(text));) {
+    const { 0: first, index } = match;
+    if (first === "{" || first === "[") depth++;
+    else if (first === "}" || first === "]" || first === ",") {
+      if (depth <= secretDepth) secretDepth = Infinity;
+      if (first !== ",") depth--;
+    } else if (!/^(true|false|null)$/.test(first)) {
+      if (first === '"') token.lastIndex = endOfString(text, index);
+      const end = colon.lastIndex = token.lastIndex;
+      const value = first === '"' ? unquote(text.slice(index, end)) : first;
+      const isName = colon.test(text);
+      const shown = !isName && depth >= secretDepth && value
+        ? policy.hide(value)
+        : policy.inner(value);
+      if (isName && depth < secretDepth && policy.isSecret(value)) secretDepth = depth;
+      if (shown === value) continue;
+      result += text.slice(done, index) + JSON.stringify(shown);
+      done = end;
+    }
+  }
+  return result + text.slice(done);
+}
+
+/** A loop, since a pattern for this overflows some engines' stacks on a long string. */
+function endOfString(text: string, start: number): number {
+  let at = start + 1;
+  while (at < text.length && text[at] !== '"') at += text[at] === "\\" ? 2 : 1;
+  return Math.min(at + 1, text.length);
+}
+
+function unquote(literal: string): string {
+  try {
+    return JSON.parse(literal);
+  } catch {
+    return literal.slice(1);
+  }
+}
+
+/** Hides the text of XML elements that have a secret's name. */
+export function redactElements(text: string, policy: Policy): string {
+  return text.replace(
+    /(<([\w:.-]+)(?:\s[^<>]*)?>(?:<!\[CDATA\[)?)([^<]+?)(?=\]\]>|<|$)/g,
+    (whole, tag, name, value) =>
+      value.trim() && policy.isSecret(name) ? tag + policy.hide(value) : whole,
+  );
+}
+
+/** Hides the parts of a multipart body that have a secret's name. */
+export function redactParts(text: string, policy: Policy): string {
+  const boundary = /^--.+/.exec(text)?.[0];
+  if (!boundary) return policy.inner(text);
+  return text.split(boundary).map((part) => {
+    const [, head, value, end] = /^(.*?\r?\n\r?\n)(.*?)(\r?\n)?$/s.exec(part) ?? [];
+    if (!head) return part;
+    const names = /\bname="([^"]*)"/i.exec(head)?.[1]!.split("[");
+    const shown = names?.some(policy.isSecret) ? policy.hide(value!) : policy.inner(value!);
+    return head + shown + (end ?? "");
+  }).join(boundary);
+}

@@ -1,0 +1,30 @@
+/** The name of a header, parameter or field. Text matches in any letter case or spelling. */
+export type NamePattern = string | RegExp;
+
+/** Words that make a secret of any name that holds them. */
+const ANYWHERE = /secret|passw(or)?d|passphrase|authorization|cookie|[cx]srf/;
+/** Endings of a secret's name, however it is run together. `token_type` and `max_tokens` pass. */
+const ENDING =
+  /(token|(api|access|private|auth|app)keys?|credentials?|signature\d*|sess(ion)?(id)?|assertion|verifier|authentication(info)?|cardnumber|saml(response|request)|(auth|device|access)code)$/;
+/** Short words, which count only when they stand alone: `monkey` and `author` pass. */
+const LAST_WORD = /(^| )(key|auth|sig|hmac|jwt|bearer|pass|pwd|pin|t?otp|sid|cv[cv]|ssn|dpop)$/;
+/** Look-alikes that one needs to see in order to debug or replay a call. */
+const INNOCENT =
+  /(page|next|continuation|pagination)token$|(idempotency|public|sort|partition|cache)key$|^accesscontrol/;
+
+const squash = (name: string) => name.toLowerCase().replace(/[^\p{L}\d]/gu, "");
+
+/** Whether `name` is one of the usual names of a secret. */
+export function isUsualSecret(name: string): boolean {
+  const words = name.replace(/([a-z])([A-Z])/g, "$1 $2").toLowerCase().match(/[a-z\d]+/g) ?? [];
+  const squashed = words.join("");
+  return !INNOCENT.test(squashed) &&
+    (ANYWHERE.test(squashed) || ENDING.test(squashed) || LAST_WORD.test(words.join(" ")));
+}
+
+/** Whether `name` is one of `patterns`. */
+export function isListed(name: string, patterns: readonly NamePattern[] = []): boolean {
+  return patterns.some((pattern) =>
+    typeof pattern === "string" ? squash(pattern) === squash(name) : name.search(pattern) >= 0
+  );
+}

@@ -1,0 +1,163 @@
+import type { HeaderMap } from "../http/headers.ts";
+import { isJsonType, MEDIA_TYPES, mediaType } from "../http/media_type.ts";
+import { REDACTED, redactUrls, redactValues } from "../http/redact.ts";
+import type { Call } from "../options/call.ts";
+import { secretsOf } from "../transport/failure.ts";
+import { type Policy, redactElements, redactJson, redactPairs, redactParts } from "./formats.ts";
+import { isListed, isUsualSecret, type NamePattern } from "./names.ts";
+
+/** What to hide beyond the usual secrets. */
+export interface RedactRules {
+  /** More names of headers, parameters and fields whose values are secret. */
+  readonly names?: readonly NamePattern[];
+  /** Text to hide wherever it appears, such as a secret in a path. At least 6 characters each. */
+  readonly values?: readonly string[];
+  /** Names that only look like a secret's. */
+  readonly keep?: readonly NamePattern[];
+}
+
+/** The `redact` option. A list stands for `names`. */
+export type RedactOption = readonly NamePattern[] | RedactRules;
+
+/** A request or a response, or a part of one. */
+export interface Message {
+  readonly url?: string;
+  readonly headers?: HeaderMap | Headers;
+  readonly body?: unknown;
+}
+
+/** Hides secrets by their names and by their values. All else is left exactly as it was. */
+export interface Redactor {
+  /** Whether a header or field of this name holds a secret. */
+  isSecret(name: string): boolean;
+  /** A URL, absolute or not. */
+  url(url: string): string;
+  /** The value of one header. */
+  header(name: string, value: string): string;
+  /** Headers, as a record. */
+  headers(headers: HeaderMap | Headers): Record<string, string>;
+  /** A body, whole or cut short: JSON, a form, multipart, XML or other text. */
+  body(text: string, contentType?: string | null): string;
+  /** Any text, such as an error's message. */
+  text(text: string): string;
+  /** Notes the secrets in `message`, so that they are also hidden where they turn up unnamed. */
+  learn(message: Message): void;
+}
+
+/** How often a value may be wrapped, as JSON in a URL in JSON. What lies deeper is hidden whole. */
+const MAX_NESTING = 8;
+/** Each learned value is looked for in all text. Past these limits, names alone hide a secret. */
+const MAX_LEARNED = 256;
+const MAX_STUDIED_BODY = 64 * 1024;
+/** A shorter value, as in `lang=en`, would match innocent text. */
+const MIN_LEARNED_LENGTH = 8;
+
+/** Makes a redactor. `secrets` is read on each use, so it may grow. */
+export function createRedactor(
+  option: RedactOption = {},
+  secrets: readonly string[] = [],
+): Redactor {
+  const { names, values = [], keep } =
+    (Array.isArray(option) ? { names: option } : option) as RedactRules;
+  const learned = new Set<string>();
+  let known: string[] = [];
+  let learning = false;
+
+  const isSecret = (name: string, alsoCode?: boolean) =>
+    isListed(name, names) ||
+    (!isListed(name, keep) && (isUsualSecret(name) || (!!alsoCode && name === "code")));
+
+  const hide = (value: string) => {
+    if (learning && value.length >= MIN_LEARNED_LENGTH && learned.size < MAX_LEARNED) {
+      if (value !== REDACTED) learned.add(value);
+    }
+    return REDACTED;
+  };
+
+  function scrub(text: string, type = "", depth = 0): string {
+    if (depth > MAX_NESTING) return REDACTED;
+    const isJson = isJsonType(type) || /^\s*(\{|\[\s*["{[])/.test(text);
+    // `code` is OAuth's secret in a URL or a form, but in most JSON it names an error.
+    const alsoCode = !isJson || /"(grant_type|client_id)"/.test(text);
+    const policy: Policy = {
+      isSecret: (name) => isSecret(name, alsoCode),
+      hide,
+      inner: (value) => scrub(value, "", depth + 1),
+    };
+    if (type.startsWith("multipart/")) return hideValues(redactParts(text, policy));
+    if (isJson) return redactJson(text, policy);
+    text = redactUrls(hideValues(text), () => false);
+    // Events, and messages that quote a body, have JSON after some words.
+    text = text.replace(/\{\s*".*/g, (json) => redactJson(json, policy));
+    return redactPairs(redactElements(text, policy), policy, type === MEDIA_TYPES.FORM_URLENCODED);
+  }
+
+  function hideValues(text: string): string {
+    if (learning) return text;
+    if (known.length !== values.length + secrets.length + learned.size) {
+      // Longest first, as one secret may hold another.
+      known = [...values, ...secrets, ...learned].sort((a, b) => b.length - a.length);
+    }
+    return redactValues(text, known);
+  }
+
+  const header = (name: string, value: string) => isSecret(name) ? REDACTED : scrub(value);
+  const body = (text: string, type?: string | null) => scrub(text, mediaType(type));
+
+  return {
+    isSecret: (name) => isSecret(name),
+    url: (url) => scrub(url),
+    text: (text) => scrub(text),
+    header,
+    headers: (headers) =>
+      Object.fromEntries(entriesOf(headers).map(([name, value]) => [name, header(name, value)])),
+    body,
+    learn({ url = "", headers = {}, body: content }) {
+      learning = true;
+      scrub(url);
+      let type;
+      for (const [name, value] of entriesOf(headers)) {
+        if (name === "content-type") type = value;
+        if (isSecret(name)) secretsInHeader(name, value).forEach(hide);
+        else scrub(value);
+      }
+      if (typeof content === "string") body(content.slice(0, MAX_STUDIED_BODY), type);
+      else if (content instanceof FormData) {
+        content.forEach((value, name) =>
+          typeof value === "string" && isSecret(name) && hide(value)
+        );
+      }
+      learning = false;
+    },
+  };
+}
+
+/** The redactor of `call`: it follows the `redact` option, and knows the secrets that were sent. */
+export function redactorFor(call: Call): Redactor {
+  const { redact } = call.options as { redact?: RedactOption };
+  const redactor = createRedactor(redact, call.state.secrets ??= []);
+  redactor.learn(call);
+  return redactor;
+}
+
+function entriesOf(headers: HeaderMap | Headers): [string, string][] {
+  return headers instanceof Headers ? [...headers] : Object.entries(headers);
+}
+
+/** The forms in which a server might repeat the value of a secret header. */
+function secretsInHeader(name: string, value: string): string[] {
+  if (name.endsWith("cookie")) {
+    const cookies = value.split(";", name === "set-cookie" ? 1 : undefined);
+    return cookies.map((cookie) => cookie.slice(cookie.indexOf("=") + 1).trim());
+  }
+  const found = secretsOf({ headers: { [name]: value }, state: {} } as Call);
+  if (/^basic [a-z\d+/]+=*$/i.test(value)) {
+    try {
+      const bytes = Uint8Array.from(atob(value.slice(6)), (char) => char.charCodeAt(0));
+      const [user, ...password] = new TextDecoder().decode(bytes).split(":");
+      // Some APIs take their key as the user, with no password.
+      found.push(password.join(":") || user!);
+    } catch { /* It isn't Base64, so nothing is inside it. */ }
+  }
+  return found;
+}
