@@ -105,11 +105,13 @@ for (const [source, locate] of Object.entries(sources)) {
       assert.equal(await succeed(command, folder), EXPECTED);
     }
 
-    test("type-checks with the DOM's types", () => tsc("--noEmit", "--lib", "es2022,dom"));
+    test("type-checks with the DOM's types", async () =>
+      void await tsc("--noEmit", "--lib", "es2022,dom"));
     // Node's types lack the globals `BodyInit` and `HeadersInit`, which our declarations name.
-    test("type-checks with Node's types alone, given skipLibCheck", () =>
-      tsc("--noEmit", "--lib", "es2022", "--skipLibCheck"));
-    test("type-checks on Deno", () => succeed([tool("deno"), "check", "consumer.ts"], folder));
+    test("type-checks with Node's types alone, given skipLibCheck", async () =>
+      void await tsc("--noEmit", "--lib", "es2022", "--skipLibCheck"));
+    test("type-checks on Deno", async () =>
+      void await succeed([tool("deno"), "check", "consumer.ts"], folder));
     test("runs on Node", () => assertRuns("node", "main.js"));
     test("runs on Deno, with --allow-net alone", () =>
       assertRuns(tool("deno"), "run", "--no-prompt", "--allow-net", "main.js"));
