@@ -2,8 +2,11 @@
 export interface Clock {
   /** Milliseconds since the Unix epoch. */
   now(): number;
-  /** Runs `callback` after `ms` milliseconds. Returns a function that cancels it. */
-  after(ms: number, callback: () => void): () => void;
+  /**
+   * Runs `callback` after `ms` milliseconds, and returns a function that cancels it. `isLimit` marks
+   * a timer that only bounds other work, which a virtual clock shouldn't hurry to.
+   */
+  after(ms: number, callback: () => void, isLimit?: boolean): () => void;
   /** A number from 0 up to 1, for jitter. */
   random(): number;
 }

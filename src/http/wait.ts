@@ -16,7 +16,7 @@ export function within<T>(
   stop?: (reason: unknown) => void,
 ): Promise<T> {
   return new Promise((resolve, reject) => {
-    const cancelTimer = ms < Infinity ? clock.after(ms, () => interrupt(expired())) : ignore;
+    const cancelTimer = ms < Infinity ? clock.after(ms, () => interrupt(expired()), true) : ignore;
     const onAbort = () => interrupt(signal!.reason);
     const release = () => {
       cancelTimer();

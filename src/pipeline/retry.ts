@@ -50,7 +50,8 @@ async function plan(
 ): Promise<RetryContext | undefined> {
   const { options } = call;
   const { clock } = options;
-  const failure = error as NetworkError | undefined;
+  const failure = error as NetworkError & { retryable?: boolean } | undefined;
+  if (failure?.retryable === false) return;
   const harmless = options.retryMethods.includes(call.method) ||
     (options.idempotencyKey && call.headers["idempotency-key"]) ||
     response?.status === 429 || failure?.unsent;

@@ -105,7 +105,10 @@ export class FetchResponse extends InspectableResponse {
     return toXml(this, await consume(this));
   }
 
-  /** The value at a dotted path in the JSON body, or `fallback`. It can be used many times. */
+  /**
+   * The value at a dotted path in the JSON body, or `fallback`. It can be used many times, before or
+   * after one other reader, but it uses up the `body` stream.
+   */
   async get<T = Unchecked>(path: string, fallback?: T): Promise<T> {
     let value: Unchecked =
       await (exchangeOf(this).data ??= buffer(this).then((bytes) => toJson(this, bytes)));

@@ -13,6 +13,9 @@ export const ambient: {
   fetch?: (url: string, init: RequestInit, call: Call) => Promise<Response>;
 } = {};
 
+/** Marks a `fetch` option that is given the call as well, as the testing kit's are. */
+export const TAKES_CALL: unique symbol = Symbol.for("@x/fetch.takesCall");
+
 /** The global `fetch` as it is now. */
 export const globalFetch: Transport = (url, init) => {
   (init as Record<symbol, boolean>)[FROM_PIPELINE] = true;
@@ -32,11 +35,12 @@ export async function send(call: Call): Promise<Response> {
   if (body !== null) init.body = body;
   if (!call.replayable) init.duplex = "half";
   // Called detached: workerd refuses a `fetch` that has a receiver.
-  const transport = options.fetch;
+  const transport = options.fetch ?? ambient.fetch ?? globalFetch;
+  const takesCall = transport === ambient.fetch || TAKES_CALL in transport;
   try {
-    return await (transport
-      ? transport(call.url, init)
-      : (ambient.fetch ?? globalFetch)(call.url, init, call));
+    return await (takesCall
+      ? transport(call.url, init, call)
+      : (transport as Transport)(call.url, init));
   } catch (error) {
     throw toFailure(error, call);
   }
