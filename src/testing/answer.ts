@@ -1,0 +1,40 @@
+import { discard } from "../response/exchange.ts";
+import type { Reply } from "./deliver.ts";
+import {
+  type Answer,
+  type MockApp,
+  type MockHandler,
+  MockResponse,
+  MockResponseSequence,
+  replyOf,
+} from "./mock_response.ts";
+import { fromResponse, keepResponse, toJsonReply, toReply } from "./reply.ts";
+import type { SentRequest } from "./sent_request.ts";
+
+/** Whether `value` is a function or an app, which answers any request by itself. */
+export function isHandler(value: unknown): value is MockHandler | MockApp {
+  return typeof value === "function" || typeof (value as MockApp)?.fetch === "function";
+}
+
+/** Works out what `answer` does with `request`. */
+export async function resolveAnswer(
+  answer: Answer | undefined,
+  request: SentRequest,
+  signal: AbortSignal | null | undefined,
+): Promise<Reply> {
+  while (answer instanceof MockResponseSequence) answer = answer.next();
+  if (answer instanceof MockResponse) return replyOf(answer);
+  if (answer instanceof Response) return keepResponse(answer);
+  if (answer instanceof Error) throw answer;
+  if (answer instanceof Promise) return resolveAnswer(await answer, request, signal);
+  if (answer === null) return toJsonReply(200, null);
+  if (!isHandler(answer)) return toReply(200, answer);
+
+  const { url, method, headers, bytes } = request;
+  const standard = new Request(url, { method, headers, signal, body: bytes.length ? bytes : null });
+  const result = await (typeof answer === "function" ? answer(standard) : answer.fetch(standard));
+  if (!(result instanceof Response)) return resolveAnswer(result, request, signal);
+  if (signal?.aborted) discard(result);
+  signal?.throwIfAborted();
+  return fromResponse(result);
+}

@@ -1,0 +1,73 @@
+import { discard } from "../response/exchange.ts";
+import type { Call } from "../options/call.ts";
+import { override } from "../response/response.ts";
+import { isStream, type Outgoing, type Send } from "./outgoing.ts";
+
+/** Asks the pipeline for the call, which brings the client's clock and secrets. */
+const TAKES_CALL = Symbol.for("@x/fetch.takesCall");
+const REDIRECTS = [301, 302, 303, 307, 308];
+const MAX_REDIRECTS = 20;
+const CREDENTIALS = ["authorization", "cookie", "proxy-authorization"];
+
+/** Makes `send` a standard `fetch`, which takes any input and follows redirects. */
+export function asFetch(send: Send): typeof fetch {
+  const standard = async (input: string | URL | Request, init?: RequestInit, call?: Call) => {
+    let request = await toOutgoing(input, init ?? {}, call);
+    const { redirect } = request.init;
+    for (let hops = 0;; hops++) {
+      const response = await send({ ...request, init: { ...request.init, redirect: "manual" } });
+      const location = REDIRECTS.includes(response.status) && response.headers.get("location");
+      if (!location || redirect === "manual") {
+        override(response, "redirected", hops > 0);
+        return response;
+      }
+      discard(response);
+      if (redirect === "error") throw new TypeError('Got a redirect, and redirect is "error"');
+      if (hops === MAX_REDIRECTS) throw new TypeError(`Got over ${MAX_REDIRECTS} redirects`);
+      request = nextHop(request, response.status, location);
+    }
+  };
+  return Object.assign(standard, { [TAKES_CALL]: true }) as unknown as typeof fetch;
+}
+
+async function toOutgoing(
+  input: string | URL | Request,
+  init: RequestInit,
+  call?: Call,
+): Promise<Outgoing> {
+  const base = input instanceof Request ? input : undefined;
+  const method = (init.method ?? base?.method ?? "GET").toUpperCase();
+  const body = init.body ?? (base?.body ? await base.arrayBuffer() : undefined);
+  if (body !== undefined && (method === "GET" || method === "HEAD")) {
+    throw new TypeError(`A ${method} request can't have a body`);
+  }
+  const {
+    headers = base?.headers,
+    signal = base?.signal,
+    redirect = base?.redirect,
+  } = init;
+  const url = withoutFragment(base?.url ?? `${input}`);
+  return { url, init: { ...init, method, headers, body, signal, redirect }, call };
+}
+
+/** The Fetch standard's rules for the method, the body and the credentials. */
+function nextHop({ url: from, init }: Outgoing, status: number, location: string): Outgoing {
+  const url = withoutFragment(location, from);
+  if (!/^https?:/.test(url)) throw new TypeError("Got a redirect that isn't to an HTTP URL");
+  const headers = new Headers(init.headers);
+  if (new URL(url).origin !== new URL(from).origin) {
+    for (const name of CREDENTIALS) headers.delete(name);
+  }
+  if (status !== 303 && isStream(init.body)) throw new TypeError("A stream can't be sent twice");
+  if (status === 303 ? init.method === "HEAD" : status > 303 || init.method !== "POST") {
+    return { url, init: { ...init, headers } };
+  }
+  for (const name of [...headers.keys()]) if (name.startsWith("content-")) headers.delete(name);
+  return { url, init: { ...init, headers, method: "GET", body: undefined } };
+}
+
+function withoutFragment(input: string, base?: string): string {
+  const url = new URL(input, base);
+  url.hash = "";
+  return url.href;
+}

@@ -1,0 +1,132 @@
+import type { Clock } from "../http/clock.ts";
+import { Status } from "../http/status.ts";
+import { ignore } from "../http/wait.ts";
+import { override } from "../response/response.ts";
+import { runtime } from "../transport/runtime.ts";
+import { faultError } from "./faults.ts";
+import { idle } from "./outgoing.ts";
+import { copyOf } from "./sent_request.ts";
+
+/** What a mock does with a request. */
+export interface Reply {
+  readonly status: number;
+  readonly statusText?: string;
+  readonly headers: Headers;
+  /** Opens the body anew. */
+  readonly open?: () => ReadableStream<Uint8Array>;
+  /** The wait before the headers, which may be endless. */
+  readonly delay?: number;
+  /** Makes what is thrown in place of a response. */
+  readonly failure?: () => unknown;
+  /** Where the body breaks off, and how. */
+  readonly end?: { readonly after: number; readonly how: "cut" | "stall" };
+  readonly drip?: { readonly bytes: number; readonly every: number };
+}
+
+/** The request that a reply is for. */
+export interface Recipient {
+  readonly method: string;
+  readonly url: string;
+  readonly signal?: AbortSignal | null;
+  readonly clock: Clock;
+}
+
+/** Acts `reply` out, as the runtime's own `fetch` would show it. */
+export async function deliver(reply: Reply, to: Recipient): Promise<Response> {
+  if (reply.delay) await idle(reply.delay, to.clock, to.signal);
+  to.signal?.throwIfAborted();
+  if (reply.failure) throw reply.failure();
+  const { status, statusText = Status.phrase(status), headers } = reply;
+  const body = to.method === "HEAD" || Status.isEmpty(status) ? null : transmit(reply, to);
+  // Servers do send statuses such as 999, which the constructor refuses.
+  const response = new Response(body, { status: Math.min(status, 599), statusText, headers });
+  return disguise(response, to.url, status);
+}
+
+/** Gives a constructed response what only a fetched one has. */
+function disguise(response: Response, url: string, status: number): Response {
+  override(response, "url", url);
+  override(response, "status", status);
+  if (runtime === "node" || runtime === "deno") override(response, "type", "basic");
+  if (runtime !== "bun") {
+    for (const name of ["set", "append", "delete"]) {
+      Object.defineProperty(response.headers, name, { value: refuseChange, configurable: true });
+    }
+  }
+  return keepOnClone(response);
+}
+
+function refuseChange(): never {
+  throw new TypeError("The headers of a fetched response are immutable");
+}
+
+/** Makes the clones of `response` keep the properties that were laid over the platform's. */
+export function keepOnClone(response: Response): Response {
+  override(response, "clone", () => {
+    const copy: Response = Object.getPrototypeOf(response).clone.call(response);
+    for (const name of ["url", "status", "type", "redirected"] as const) {
+      override(copy, name, response[name]);
+    }
+    return keepOnClone(copy);
+  });
+  return response;
+}
+
+/** The body on its way: paced, broken off or aborted. */
+function transmit({ open, end, drip }: Reply, { signal, clock }: Recipient): ReadableStream {
+  const source = open?.().getReader();
+  const stopped = new AbortController();
+  let held = new Uint8Array();
+  let left = end?.after ?? Infinity;
+  let onAbort: () => void;
+
+  const stop = (reason?: unknown) => {
+    signal?.removeEventListener("abort", onAbort);
+    stopped.abort(reason);
+    source?.cancel(reason).catch(ignore);
+  };
+
+  const nextChunk = async () => {
+    while (left && !held.length) {
+      const chunk = await source?.read();
+      if (!chunk || chunk.done) break;
+      held = copyOf(chunk.value);
+    }
+    if (!left || !held.length) {
+      if (end?.how === "stall") await idle(Infinity, clock, stopped.signal);
+      if (end) throw faultError("cut");
+      return;
+    }
+    if (drip) await idle(drip.every, clock, stopped.signal);
+    const size = Math.min(held.length, left, drip?.bytes ?? Infinity);
+    const chunk = size < held.length ? held.slice(0, size) : held;
+    held = size < held.length ? held.subarray(size) : new Uint8Array();
+    left -= size;
+    return chunk;
+  };
+
+  return new ReadableStream({
+    type: "bytes",
+    start(stream) {
+      onAbort = () => {
+        stream.error(signal!.reason);
+        stop(signal!.reason);
+      };
+      signal?.addEventListener("abort", onAbort);
+    },
+    async pull(stream) {
+      try {
+        const chunk = await nextChunk();
+        if (stopped.signal.aborted) return;
+        if (chunk) return stream.enqueue(chunk);
+        stop();
+        stream.close();
+        stream.byobRequest?.respond(0);
+      } catch (error) {
+        if (!stopped.signal.aborted) stream.error(error);
+        stop(error);
+      }
+    },
+    cancel: stop,
+  });
+}

@@ -1,0 +1,71 @@
+import { REDACTED } from "../http/redact.ts";
+import type { Redactor } from "../redact/redactor.ts";
+
+/** The first place where a value isn't as expected. */
+export interface Difference {
+  readonly path: readonly string[];
+  readonly expected: unknown;
+  readonly actual: unknown;
+}
+
+/**
+ * Compares `actual` with `expected`, in which an object names only the fields that matter, a list
+ * all of its items, `undefined` an absence, and a `RegExp` or a function any value that passes it.
+ */
+export function differ(expected: unknown, actual: unknown, path: string[]): Difference | undefined {
+  const unless = (fits: unknown) => fits ? undefined : { path, expected, actual };
+  if (expected instanceof RegExp) {
+    return unless(typeof actual === "string" && fits(expected, actual));
+  }
+  if (typeof expected === "function") return unless(expected(actual));
+  if (expected instanceof Date) return unless(expected.toJSON() === actual);
+  if (expected instanceof Uint8Array) return unless(sameBytes(expected, actual as Uint8Array));
+  if (typeof expected !== "object" || !expected) return unless(expected === actual);
+
+  const isAlike = Array.isArray(expected)
+    ? Array.isArray(actual) && actual.length === expected.length
+    : typeof actual === "object" && actual && !Array.isArray(actual);
+  if (!isAlike) return unless(false);
+  for (const [key, value] of Object.entries(expected)) {
+    const isInherited = key in Object.prototype && !Object.hasOwn(actual as object, key);
+    const found = isInherited ? undefined : (actual as Record<string, unknown>)[key];
+    const difference = differ(value, found, [...path, key]);
+    if (difference) return difference;
+  }
+}
+
+/** Tests `text` from its start, also when `pattern` has a flag that makes it remember its place. */
+export function fits(pattern: RegExp, text: string): boolean {
+  return text.search(pattern) >= 0;
+}
+
+/** Whether two bodies are the same. */
+export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
+  return a.length === b?.length && a.every((byte, index) => byte === b[index]);
+}
+
+/** A difference in words, without the value of any secret. */
+export function explain({ path, expected, actual }: Difference, redactor: Redactor): string {
+  const isSecret = path.some((name) => redactor.isSecret(name));
+  const [wanted, got] = [expected, actual].map((value) =>
+    isSecret && value !== undefined ? REDACTED : shorten(redactor.text(show(value)))
+  );
+  return `${path.join(".")}: expected ${wanted}, got ${got === wanted ? "another value" : got}`;
+}
+
+/** Any expected or actual value as text. */
+export function show(value: unknown): string {
+  if (value === undefined) return "nothing";
+  if (value instanceof Uint8Array) return `${value.length} bytes`;
+  const plain = (item: unknown) =>
+    item instanceof RegExp || typeof item === "function" ? `${item}`.replace(/\s+/g, " ") : item;
+  return plain(value) === value ? JSON.stringify(value, (_, it) => plain(it)) : `${plain(value)}`;
+}
+
+const SHOWN_CHARACTERS = 200;
+
+/** The start of a long text, on one line. */
+export function shorten(text: string): string {
+  const start = text.slice(0, SHOWN_CHARACTERS).replace(/[\p{Cc}\s]+/gu, " ");
+  return text.length > SHOWN_CHARACTERS ? `${start}…` : start;
+}

@@ -1,0 +1,141 @@
+import type { Clock } from "../http/clock.ts";
+import { type Duration, toMilliseconds } from "../http/duration.ts";
+import { invalid } from "../http/invalid.ts";
+import { checkOptions } from "./check_options.ts";
+import { whenQuiet } from "./quiet.ts";
+
+/** The options of a {@link FakeClock}. */
+export interface FakeClockOptions {
+  /** Where time starts. Default: the present, to the second. */
+  now?: number | string | Date;
+  /** Moves to each wait's end by itself. Default: false. */
+  auto?: boolean;
+  /** The source of jitter. Default: always 0, so that waits are exact. */
+  random?: () => number;
+}
+
+interface Timer {
+  readonly at: number;
+  readonly ms: number;
+  readonly callback: () => void;
+  readonly isLimit: boolean;
+}
+
+/** The real milliseconds that work we can't see, such as a socket's, gets before it times out. */
+const PATIENCE = 2000;
+/** The same while other work is waiting on the clock, and so is kept waiting too. */
+const BRIEF_PATIENCE = 100;
+
+/** Virtual time for the `clock` option. It moves when told to or, with `auto`, by itself. */
+export class FakeClock implements Clock {
+  /** The length of every wait that has run to its end, such as each backoff. No timeouts. */
+  readonly waits: number[] = [];
+  readonly #start: number;
+  readonly #random: () => number;
+  /** In the order of firing. */
+  readonly #timers: Timer[] = [];
+  #now: number;
+  #drivers: number;
+  #cancelStep?: () => void;
+
+  /** A clock that stands still, unless `auto` is set. */
+  constructor(options: FakeClockOptions = {}) {
+    checkOptions(options, "FakeClock", { now: null, auto: "boolean", random: "function" });
+    const { now = Math.floor(Date.now() / 1000) * 1000, auto, random = () => 0 } = options;
+    this.#now = this.#start = new Date(now).getTime();
+    if (Number.isNaN(this.#now)) invalid("now", "a date or milliseconds since 1970", now);
+    this.#random = random;
+    this.#drivers = auto ? 1 : 0;
+  }
+
+  /** The milliseconds that have passed on this clock. */
+  get elapsed(): number {
+    return this.#now - this.#start;
+  }
+
+  /** How many timers are set, timeouts included. */
+  get pending(): number {
+    return this.#timers.filter(({ at }) => at < Infinity).length;
+  }
+
+  /** The virtual time, in milliseconds since the Unix epoch. */
+  now(): number {
+    return this.#now;
+  }
+
+  /** A number for jitter. */
+  random(): number {
+    return this.#random();
+  }
+
+  /** Runs `callback` after `ms` virtual milliseconds. Returns a function that cancels it. */
+  after(ms: number, callback: () => void, isLimit = false): () => void {
+    const timer = { at: this.#now + (ms > 0 ? ms : 0), ms, callback, isLimit };
+    const timers = this.#timers;
+    timers.splice(timers.findLastIndex(({ at }) => at <= timer.at) + 1, 0, timer);
+    this.#planStep();
+    return () => {
+      const index = timers.indexOf(timer);
+      if (index < 0) return;
+      timers.splice(index, 1);
+      this.#planStep();
+    };
+  }
+
+  /** Resolves when `duration` has passed on this clock. */
+  sleep(duration: Duration): Promise<void> {
+    const ms = toMilliseconds(duration, "duration");
+    return new Promise((resolve) => this.after(ms, resolve));
+  }
+
+  /** Moves time on. Each timer fires at its own moment, and what it starts gets to run. */
+  async advance(duration: Duration): Promise<void> {
+    const ms = toMilliseconds(duration, "duration");
+    if (ms === Infinity) invalid("duration", "a finite time", duration);
+    const end = this.#now + ms;
+    await quiet();
+    while (this.#timers[0] && this.#timers[0].at <= end) {
+      this.#fire();
+      await quiet();
+    }
+    this.#now = Math.max(this.#now, end);
+  }
+
+  /** Moves by itself until `work` settles, and then settles as it did. */
+  async run<T>(work: PromiseLike<T>): Promise<T> {
+    this.#drivers++;
+    this.#planStep();
+    try {
+      return await work;
+    } finally {
+      this.#drivers--;
+      this.#planStep();
+    }
+  }
+
+  #fire(): void {
+    const { at, ms, callback, isLimit } = this.#timers.shift()!;
+    this.#now = Math.max(this.#now, at);
+    if (!isLimit) this.waits.push(ms);
+    this.#planStep();
+    callback();
+  }
+
+  /** Any change to the timers shows that work goes on, so the wait for quiet starts again. */
+  #planStep(): void {
+    this.#cancelStep?.();
+    const next = this.#timers[0];
+    if (!this.#drivers || !next || next.at === Infinity) return;
+    this.#cancelStep = whenQuiet(next.isLimit ? this.#patience() : 0, () => this.#fire());
+  }
+
+  #patience(): number {
+    // A mock that stalls or delays sets an endless timer, to say that no real work is awaited.
+    if (this.#timers.at(-1)!.at === Infinity) return 0;
+    return this.#timers.some(({ isLimit }) => !isLimit) ? BRIEF_PATIENCE : PATIENCE;
+  }
+}
+
+function quiet(): Promise<void> {
+  return new Promise((resolve) => whenQuiet(0, resolve));
+}

@@ -1,0 +1,268 @@
+import { systemClock } from "../http/clock.ts";
+import { type Duration, toMilliseconds } from "../http/duration.ts";
+import { invalid } from "../http/invalid.ts";
+import { deliver, type Reply } from "./deliver.ts";
+import { MockError } from "./errors.ts";
+import { faultError } from "./faults.ts";
+import { keepResponse, type MockBody, toJsonReply, toReply } from "./reply.ts";
+
+/** Answers a request as a server does. It may return any {@link Answer}. */
+export type MockHandler = (request: Request) => Answer | Promise<Answer>;
+
+/** An app that answers requests, such as one made with Hono. */
+export interface MockApp {
+  /** Answers one request. */
+  fetch(request: Request): Response | Promise<Response>;
+}
+
+/** What a pattern answers with. Text and bytes are sent as they are, and other data as JSON. */
+export type Answer =
+  | MockResponse
+  | MockResponseSequence
+  | Response
+  | MockHandler
+  | MockApp
+  | MockBody;
+
+/** What a mock response does. For the kit's own use. */
+export let replyOf: (response: MockResponse) => Reply;
+
+/** A response or a fault that can be served many times. Its methods return a changed copy. */
+export class MockResponse {
+  #reply: Reply;
+
+  static {
+    replyOf = (response) => response.#reply;
+  }
+
+  /** Text and bytes are sent as they are, and other data as JSON. */
+  constructor(status = 200, body?: MockBody, headers?: HeadersInit) {
+    this.#reply = toReply(status, body, headers);
+  }
+
+  /** A response with any status. */
+  static create(status = 200, body?: MockBody, headers?: HeadersInit): MockResponse {
+    return new MockResponse(status, body, headers);
+  }
+
+  /** A response with `data` as JSON. */
+  static json(data: unknown, status = 200, headers?: HeadersInit): MockResponse {
+    return new MockResponse().#with(toJsonReply(status, data, headers));
+  }
+
+  /** A standard `Response`, so that it can be delayed or broken. */
+  static from(response: Response): MockResponse {
+    return new MockResponse().#with({ open: undefined, ...keepResponse(response) });
+  }
+
+  /** Answers that are served one after another. */
+  static sequence(answers: Iterable<Answer> = []): MockResponseSequence {
+    return new MockResponseSequence(answers);
+  }
+
+  /** A redirect to `location`. */
+  static redirect(location: string, status = 302, headers?: HeadersInit): MockResponse {
+    return new MockResponse(status, null, [...new Headers(headers), ["location", location]]);
+  }
+
+  /** A 200. */
+  static ok(body?: MockBody, headers?: HeadersInit): MockResponse {
+    return new MockResponse(200, body, headers);
+  }
+
+  /** A 201. */
+  static created(body?: MockBody, headers?: HeadersInit): MockResponse {
+    return new MockResponse(201, body, headers);
+  }
+
+  /** A 204. */
+  static noContent(headers?: HeadersInit): MockResponse {
+    return new MockResponse(204, null, headers);
+  }
+
+  /** A 400. */
+  static badRequest(body?: MockBody, headers?: HeadersInit): MockResponse {
+    return new MockResponse(400, body, headers);
+  }
+
+  /** A 401. */
+  static unauthorized(body?: MockBody, headers?: HeadersInit): MockResponse {
+    return new MockResponse(401, body, headers);
+  }
+
+  /** A 403. */
+  static forbidden(body?: MockBody, headers?: HeadersInit): MockResponse {
+    return new MockResponse(403, body, headers);
+  }
+
+  /** A 404. */
+  static notFound(body?: MockBody, headers?: HeadersInit): MockResponse {
+    return new MockResponse(404, body, headers);
+  }
+
+  /** A 422. */
+  static unprocessableEntity(body?: MockBody, headers?: HeadersInit): MockResponse {
+    return new MockResponse(422, body, headers);
+  }
+
+  /** A 429. */
+  static tooManyRequests(body?: MockBody, headers?: HeadersInit): MockResponse {
+    return new MockResponse(429, body, headers);
+  }
+
+  /** A 500. */
+  static serverError(body?: MockBody, headers?: HeadersInit): MockResponse {
+    return new MockResponse(500, body, headers);
+  }
+
+  /** A 503. */
+  static serviceUnavailable(body?: MockBody, headers?: HeadersInit): MockResponse {
+    return new MockResponse(503, body, headers);
+  }
+
+  /** A connection that is refused, so that the server saw nothing. */
+  static refused(): MockResponse {
+    return new MockResponse().#with({ failure: () => faultError("refused") });
+  }
+
+  /** A connection that is reset after the request was sent. */
+  static reset(): MockResponse {
+    return new MockResponse().#with({ failure: () => faultError("reset") });
+  }
+
+  /** A server that never answers. */
+  static stall(): MockResponse {
+    return new MockResponse().delay(Infinity);
+  }
+
+  /** A transport that throws `error`. */
+  static throw(error: unknown): MockResponse {
+    return new MockResponse().throw(error);
+  }
+
+  /** Waits before the headers, on the client's clock. */
+  delay(duration: Duration): MockResponse {
+    return this.#with({ delay: toMilliseconds(duration, "delay") });
+  }
+
+  /** Throws `error` in place of responding, after any delay. */
+  throw(error: unknown): MockResponse {
+    return this.#with({ failure: () => error });
+  }
+
+  /** Loses the connection after this many bytes of the body. */
+  cutAfter(bytes: number): MockResponse {
+    return this.#with({ end: { after: count(bytes, "cutAfter", 0), how: "cut" } });
+  }
+
+  /** Falls silent after this many bytes of the body. */
+  stallAfter(bytes: number): MockResponse {
+    return this.#with({ end: { after: count(bytes, "stallAfter", 0), how: "stall" } });
+  }
+
+  /** Sends the body `bytes` at a time, and waits `every` before each piece. */
+  drip(every: Duration, bytes = 1): MockResponse {
+    const drip = { every: toMilliseconds(every, "drip"), bytes: count(bytes, "drip", 1) };
+    return this.#with({ drip });
+  }
+
+  /** Acts the response out with no server, in real time. */
+  execute(): Promise<Response> {
+    return deliver(this.#reply, { method: "GET", url: "", clock: systemClock });
+  }
+
+  #with(changes: Partial<Reply>): MockResponse {
+    const copy = new MockResponse();
+    copy.#reply = { ...this.#reply, ...changes };
+    return copy;
+  }
+}
+
+function count(bytes: number, name: string, least: number): number {
+  if (Number.isInteger(bytes) && bytes >= least) return bytes;
+  return invalid(name, `a whole number of bytes, from ${least}`, bytes);
+}
+
+/** Answers that are served in order. One more request than it has answers for is an error. */
+export class MockResponseSequence {
+  readonly #answers: Answer[];
+  #index = 0;
+  #loops = false;
+  #fallback?: Answer;
+
+  /** The same as `MockResponse.sequence(answers)`. */
+  constructor(answers: Iterable<Answer> = []) {
+    this.#answers = [...answers];
+  }
+
+  /** Adds a response with any status. */
+  push(status = 200, body?: MockBody, headers?: HeadersInit): this {
+    return this.pushResponse(new MockResponse(status, body, headers));
+  }
+
+  /** Adds a response with `data` as JSON. */
+  pushJson(data: unknown, status = 200, headers?: HeadersInit): this {
+    return this.pushResponse(MockResponse.json(data, status, headers));
+  }
+
+  /** Adds a response with no body. */
+  pushStatus(status: number, headers?: HeadersInit): this {
+    return this.push(status, null, headers);
+  }
+
+  /** Adds any answer, such as a fault. */
+  pushResponse(answer: Answer): this {
+    this.#answers.push(answer);
+    return this;
+  }
+
+  /** Sets what is served once the others are used up. */
+  whenEmpty(answer: Answer): this {
+    this.#fallback = answer;
+    return this;
+  }
+
+  /** Starts again after the last answer. It beats `whenEmpty`. */
+  loop(): this {
+    this.#loops = true;
+    return this;
+  }
+
+  /** Takes the next answer, or throws a `MockError` if there is none. */
+  next(): Answer {
+    if (this.#loops && this.#index === this.count()) this.#index = 0;
+    if (this.#index < this.count()) return this.#answers[this.#index++]!;
+    if (this.#fallback !== undefined) return this.#fallback;
+    throw new MockError(
+      "ERR_SEQUENCE_EMPTY",
+      `The sequence has no answer left after ${this.count()}: push more, or use whenEmpty() or loop()`,
+    );
+  }
+
+  /** Whether `next()` has an answer to give. */
+  hasMore(): boolean {
+    return this.#index < this.count() || (this.#loops && !this.isEmpty()) ||
+      this.#fallback !== undefined;
+  }
+
+  /** How many answers were pushed. */
+  count(): number {
+    return this.#answers.length;
+  }
+
+  /** Whether none was pushed. */
+  isEmpty(): boolean {
+    return this.count() === 0;
+  }
+
+  /** How many have been served since it last started. */
+  getCurrentIndex(): number {
+    return this.#index;
+  }
+
+  /** Goes back to the first answer. */
+  reset(): this {
+    this.#index = 0;
+    return this;
+  }
+}

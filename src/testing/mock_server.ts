@@ -1,0 +1,243 @@
+import { type Clock, systemClock } from "../http/clock.ts";
+import { invalid } from "../http/invalid.ts";
+import { createRedactor } from "../redact/redactor.ts";
+import { isHandler, resolveAnswer } from "./answer.ts";
+import { asFetch } from "./as_fetch.ts";
+import { checkOptions } from "./check_options.ts";
+import { deliver } from "./deliver.ts";
+import { type Arrival, listRequests, nearestPattern, refusal } from "./describe.ts";
+import { MockError } from "./errors.ts";
+import { install, network, uninstallAll } from "./install.ts";
+import {
+  type Answer,
+  type MockApp,
+  type MockHandler,
+  MockResponse,
+  MockResponseSequence,
+} from "./mock_response.ts";
+import { isStream, type Outgoing, type Send, unlessAborted } from "./outgoing.ts";
+import { nearest, Pattern, type RequestDetails, type RequestPattern } from "./pattern.ts";
+import { receive, type SentRequest } from "./sent_request.ts";
+
+/** Answers by glob, pairs of any pattern and its answer, or one handler for every request. */
+export type MockPatterns =
+  | Readonly<Record<string, Answer>>
+  | Iterable<readonly [RequestPattern, Answer]>
+  | MockHandler
+  | MockApp;
+
+/** The options of a {@link MockServer}. */
+export interface MockServerOptions {
+  /** Times delays and drips. Default: the clock of the client that sent the request. */
+  clock?: Clock;
+}
+
+/** The options of {@link MockServer.fake}. */
+export interface FakeOptions extends MockServerOptions {
+  /** Also replaces `globalThis.fetch`, for other people's SDKs. Default: false. */
+  global?: boolean;
+}
+
+/** A request that a mock server saw, and what came of it. */
+export interface MockExchange {
+  /** The request. */
+  readonly request: SentRequest;
+  /** The head of the response. Absent until there is one, and after a fault. */
+  readonly response?: { readonly status: number; readonly headers: Headers };
+}
+
+interface Route {
+  readonly pattern: Pattern;
+  readonly answer: Answer;
+  served: number;
+}
+
+type Logged = Arrival & { response?: MockExchange["response"] };
+
+/** Stands in for the network, so that every layer of the client really runs above it. */
+export class MockServer {
+  /** This server as a standard `fetch`, for the `fetch` option or for an SDK. */
+  readonly fetch: typeof globalThis.fetch = asFetch((request) => this.#serve(request, network));
+  readonly #routes: Route[] = [];
+  readonly #log: Logged[] = [];
+  readonly #clock?: Clock;
+  #strays: readonly Pattern[] = [];
+  #fallback?: MockResponse;
+  #isRecording = true;
+  #uninstall?: () => void;
+
+  /** A private server, which only those who are given its `fetch` reach. */
+  constructor(patterns?: MockPatterns, options: MockServerOptions = {}) {
+    checkOptions(options, "MockServer", { clock: "object" });
+    this.#clock = options.clock;
+    if (patterns === undefined || patterns === null) this.#fallback = MockResponse.ok();
+    else if (isHandler(patterns)) this.on(() => true, patterns);
+    else {
+      for (const [pattern, answer] of pairsOf(patterns)) this.on(pattern, answer);
+    }
+  }
+
+  /** Installs a server for every client. With no patterns, it answers an empty 200. */
+  static fake(patterns?: MockPatterns, options: FakeOptions = {}): MockServer {
+    checkOptions(options, "MockServer.fake", { clock: "object", global: "boolean" });
+    const server = new MockServer(patterns, { clock: options.clock });
+    server.#uninstall = install(
+      (request, next) => server.#serve(request, next),
+      { role: "server", global: options.global },
+    );
+    return server;
+  }
+
+  /** Removes every installed server, recorder and cassette, as an `afterEach` hook might. */
+  static resetInstance(): void {
+    uninstallAll();
+  }
+
+  /** Removes this server. Its assertions still work. */
+  restore(): void {
+    this.#uninstall?.();
+  }
+
+  /** The same as `restore()`, for `using`. */
+  [Symbol.dispose](): void {
+    this.restore();
+  }
+
+  /** Adds a pattern. */
+  on(pattern: RequestPattern, answer: Answer): this {
+    if (answer === undefined) invalid("answer", "a response, a function or data", answer);
+    this.#routes.push({ pattern: new Pattern(pattern), answer, served: 0 });
+    return this;
+  }
+
+  /** Lets unmatched requests through: all, or those that match one of `patterns`. */
+  allowStrayRequests(patterns: RequestPattern | readonly RequestPattern[] = "*"): this {
+    this.#strays = [patterns].flat().map((pattern) => new Pattern(pattern));
+    return this;
+  }
+
+  /** Makes every unmatched request fail. */
+  preventStrayRequests(): this {
+    this.#strays = [];
+    this.#fallback = undefined;
+    return this;
+  }
+
+  /** Forgets what was sent, and notes requests from here on. A new server already does. */
+  startRecording(): this {
+    this.#log.length = 0;
+    this.#isRecording = true;
+    return this;
+  }
+
+  /** Stops noting requests. They are still answered. */
+  stopRecording(): this {
+    this.#isRecording = false;
+    return this;
+  }
+
+  /** What was sent, in order: all of it, or what matches. Each retry and redirect counts. */
+  recorded(pattern: RequestPattern = "*", details?: RequestDetails): MockExchange[] {
+    return this.#matching(new Pattern(pattern, details))
+      .map(({ request, response }) => ({ request, response }));
+  }
+
+  /** Throws unless a matching request was sent, or exactly `times` of them. */
+  assertSent(pattern: RequestPattern, times?: number): void;
+  /** Throws unless a request with these details was sent, or exactly `times` of them. */
+  assertSent(pattern: RequestPattern, details: RequestDetails, times?: number): void;
+  assertSent(pattern: RequestPattern, details?: RequestDetails | number, times?: number): void {
+    if (typeof details === "number") [details, times] = [undefined, details];
+    const wanted = new Pattern(pattern, details);
+    const { length } = this.#matching(wanted);
+    if (times === undefined ? length > 0 : length === times) return;
+    const expected = times === undefined ? "a request" : requests(times);
+    this.#fail(`Expected ${expected} like ${wanted}, but found ${length || "none"}`, wanted);
+  }
+
+  /** Throws if a matching request was sent. */
+  assertNotSent(pattern: RequestPattern, details: RequestDetails = {}): void {
+    this.assertSent(pattern, details, 0);
+  }
+
+  /** Throws unless exactly `count` requests were sent. */
+  assertSentCount(count: number): void {
+    const { length } = this.#log;
+    if (length !== count) this.#fail(`Expected ${requests(count)}, but found ${length || "none"}`);
+  }
+
+  /** Throws if any request was sent. */
+  assertNothingSent(): void {
+    this.assertSentCount(0);
+  }
+
+  /** Throws unless every pattern was matched and every sequence was served to its end. */
+  assertAllUsed(): void {
+    const unused = this.#routes.flatMap(({ pattern, answer, served }) => {
+      if (!served) return `  ${pattern}`;
+      if (!(answer instanceof MockResponseSequence)) return [];
+      // A sequence may be shared by patterns, and one that loops starts counting again.
+      const used = Math.max(served, answer.getCurrentIndex());
+      return used < answer.count() ? `  ${pattern} (${used} of ${answer.count()} served)` : [];
+    });
+    if (unused.length) this.#fail(`Expected every answer to be used:\n${unused.join("\n")}`);
+  }
+
+  #matching(pattern: Pattern): Logged[] {
+    return this.#log.filter(({ request }) => !pattern.difference(request));
+  }
+
+  #fail(reason: string, pattern?: Pattern): never {
+    const paused = this.#isRecording ? "" : "\nRecording is stopped";
+    const sent = listRequests(this.#log, pattern);
+    throw new Error(`${createRedactor().text(reason)}\n${sent}${paused}`);
+  }
+
+  async #serve(outgoing: Outgoing, next: Send): Promise<Response> {
+    const logged: Logged = { request: await receive(outgoing), call: outgoing.call };
+    if (this.#isRecording) this.#log.push(logged);
+    const response = await this.#answer(logged, outgoing, next);
+    logged.response = { status: response.status, headers: response.headers };
+    return response;
+  }
+
+  async #answer(arrival: Arrival, outgoing: Outgoing, next: Send): Promise<Response> {
+    const { request, call } = arrival;
+    const { init, init: { signal } } = outgoing;
+    const route = nearest(this.#routes, ({ pattern }) => pattern.rank(request));
+    if (route) route.served++;
+    else if (this.#strays.some((pattern) => !pattern.difference(request))) {
+      const body = isStream(init.body) ? request.bytes : init.body;
+      return next({ ...outgoing, init: { ...init, body } });
+    } else if (!this.#fallback) {
+      const advice = nearestPattern(this.#routes.map(({ pattern }) => pattern), arrival);
+      throw refusal("ERR_UNMATCHED_REQUEST", "No mock matches", arrival, advice);
+    }
+
+    const answer = route ? route.answer : this.#fallback;
+    const reply = await unlessAborted(resolveAnswer(answer, request, signal), signal)
+      .catch((error) => {
+        if (!(error instanceof MockError) || error.url) throw error;
+        throw refusal(error.code, "No answer is left for", arrival, `  ${error.message}`);
+      });
+    const clock = this.#clock ?? call?.options.clock ?? systemClock;
+    return deliver(reply, { method: request.method, url: request.url, signal, clock });
+  }
+}
+
+function pairsOf(patterns: object): Iterable<readonly [RequestPattern, Answer]> {
+  const isObject = typeof patterns === "object";
+  if (isObject && Symbol.iterator in patterns) return patterns as Iterable<[string, Answer]>;
+  if (isObject && [null, Object.prototype].includes(Object.getPrototypeOf(patterns))) {
+    return Object.entries(patterns);
+  }
+  return invalid(
+    "patterns",
+    'answers by pattern, such as { "*": answer }, or a function',
+    patterns,
+  );
+}
+
+function requests(count: number): string {
+  return count === 1 ? "1 request" : `${count || "no"} requests`;
+}

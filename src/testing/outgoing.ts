@@ -1,0 +1,50 @@
+import { type Clock, systemClock } from "../http/clock.ts";
+import { ignore, within } from "../http/wait.ts";
+import type { Call } from "../options/call.ts";
+
+/** One request, as the transport is given it. */
+export interface Outgoing {
+  readonly url: string;
+  readonly init: RequestInit & { readonly method: string };
+  /** Absent when the request isn't from one of our clients. */
+  readonly call?: Call;
+}
+
+/** Sends one request and follows no redirect. */
+export type Send = (request: Outgoing) => Promise<Response>;
+
+/** Stands in front of the network, which `next` leads to. */
+export type Interceptor = (request: Outgoing, next: Send) => Promise<Response>;
+
+/** Whether `body` can be read only once. */
+export function isStream(body: unknown): body is ReadableStream<Uint8Array> {
+  return Symbol.asyncIterator in Object(body);
+}
+
+/** `body` as a web stream, also when it is another async iterable. */
+export function toStream(body: BodyInit): ReadableStream<Uint8Array> {
+  return body instanceof ReadableStream ? body : new Response(body).body!;
+}
+
+/** Settles as `work` does, or rejects when `signal` aborts. */
+export function unlessAborted<T>(
+  work: Promise<T>,
+  signal: AbortSignal | null | undefined,
+  stop?: (reason: unknown) => void,
+): Promise<T> {
+  return within(work, signal ?? undefined, systemClock, Infinity, ignore, stop);
+}
+
+/** Waits `ms` on `clock`, which may be for ever, or rejects when `signal` aborts. */
+export async function idle(ms: number, clock: Clock, signal?: AbortSignal | null): Promise<void> {
+  // The endless timer tells a fake clock that nothing but time can end this wait.
+  const cancels = [clock.after(Infinity, ignore)];
+  const elapsed = new Promise<void>((resolve) => {
+    if (ms < Infinity) cancels.push(clock.after(ms, resolve));
+  });
+  try {
+    await unlessAborted(elapsed, signal);
+  } finally {
+    for (const cancel of cancels) cancel();
+  }
+}

@@ -1,0 +1,187 @@
+import { TOKEN } from "../http/headers.ts";
+import { invalid } from "../http/invalid.ts";
+import { checkOptions } from "./check_options.ts";
+import { differ, type Difference, fits, show } from "./expectation.ts";
+import { globDistance, matchesGlob } from "./glob.ts";
+import type { SentRequest } from "./sent_request.ts";
+
+/** A value, a list of repeated values, a test of the value, or `undefined` for none. */
+export type ExpectedField =
+  | string
+  | number
+  | boolean
+  | RegExp
+  | undefined
+  | readonly (string | number | boolean | RegExp)[]
+  | ((value: string) => boolean);
+
+/** What a request must hold. Fields that aren't named may be anything. */
+export interface RequestDetails {
+  /** Query parameters, in any order. The URL's pattern may then leave its query out. */
+  query?: Readonly<Record<string, ExpectedField>>;
+  /** Headers, by names in any letter case. */
+  headers?: Readonly<Record<string, ExpectedField>>;
+  /** The JSON body. At any depth, a `RegExp` or a function tests the value in its place. */
+  json?: unknown;
+  /** The fields of a URL-encoded or multipart body. An object is compared with a `File`. */
+  form?: Readonly<Record<string, ExpectedField | object>>;
+  /** The whole body. */
+  body?: string | RegExp | Uint8Array | ((text: string) => boolean);
+}
+
+/** A pattern that also looks inside the request. */
+export interface RequestMatch extends RequestDetails {
+  /** The method. */
+  method?: string;
+  /** A glob with an optional method, or a `RegExp`. */
+  url?: string | RegExp;
+}
+
+/** A glob such as `"GET https://api.example.com/users/*"`, a `RegExp`, a test, or details. */
+export type RequestPattern = string | RegExp | RequestMatch | ((request: SentRequest) => unknown);
+
+const DETAILS = {
+  query: "object",
+  headers: "object",
+  json: null,
+  form: "object",
+  body: null,
+} as const;
+
+/** The steps of matching: a lower one wins. */
+const RANK = { detailed: 0, exactWithMethod: 1, exact: 2, wildWithMethod: 3, wild: 4 };
+
+/** A pattern that has been checked. */
+export class Pattern {
+  readonly #method?: string;
+  readonly #url?: string | RegExp;
+  readonly #test?: (request: SentRequest) => unknown;
+  readonly #details: RequestDetails;
+
+  constructor(pattern: RequestPattern, details: RequestDetails = {}) {
+    checkOptions(details, "A request's details", DETAILS);
+    let match: RequestMatch = {};
+    if (typeof pattern === "function") this.#test = pattern;
+    else if (typeof pattern === "string" || pattern instanceof RegExp) match = { url: pattern };
+    else if (pattern instanceof URL) match = { url: pattern.href };
+    else checkOptions(match = pattern, "pattern", { method: "string", url: null, ...DETAILS });
+
+    let { method, url, ...own } = match;
+    if (typeof url === "string") {
+      const [word = "", ...rest] = url.trim().split(/\s+/);
+      const hasMethod = rest.length > 0 && TOKEN.test(word);
+      if (hasMethod) method ??= word;
+      url = hasMethod ? url.trim().slice(word.length).trim() : url.trim();
+    }
+    if (url !== undefined && !(url instanceof RegExp) && (typeof url !== "string" || !url)) {
+      invalid("url", "a glob or a RegExp", url);
+    }
+    this.#method = method?.toUpperCase();
+    this.#url = url;
+    this.#details = { ...own, ...details };
+  }
+
+  /** The step at which `request` matches, or `Infinity` if it doesn't. */
+  rank(request: SentRequest): number {
+    if (this.difference(request)) return Infinity;
+    const url = this.#url;
+    if (this.#test || Object.keys(this.#details).length) return RANK.detailed;
+    if (typeof url === "string" && !url.includes("*")) {
+      return this.#method ? RANK.exactWithMethod : RANK.exact;
+    }
+    // A pattern that starts with a wildcard fits "METHOD url" as well as one that names the method.
+    const line = `${request.method} ${request.url}`;
+    const fitsLine = typeof url === "string" ? url.startsWith("*") : !url || fits(url, line);
+    return this.#method || fitsLine ? RANK.wildWithMethod : RANK.wild;
+  }
+
+  /** The first way in which `request` doesn't match. */
+  difference(request: SentRequest): Difference | undefined {
+    if (!this.#fitsUrl(request)) return { path: ["url"], expected: this.#url, actual: request.url };
+    if (this.#method && !matchesGlob(this.#method, request.method)) {
+      return { path: ["method"], expected: this.#method, actual: request.method };
+    }
+    if (this.#test && !this.#test(request)) {
+      return { path: ["test"], expected: true, actual: false };
+    }
+
+    const { query, headers, json, form, body } = this.#details;
+    return differFields(query, "query", (name) => request.query.getAll(name)) ??
+      differFields(headers, "headers", (name) => [request.headers.get(name) ?? undefined]) ??
+      differFields(form, "form", (name) => request.form.getAll(name)) ??
+      (json === undefined ? undefined : differ(json, request.json, ["json"])) ??
+      (body === undefined
+        ? undefined
+        : differ(body, body instanceof Uint8Array ? request.bytes : request.text, ["body"]));
+  }
+
+  /** How far `request` is from matching, for finding the nearest of several. */
+  distance(request: SentRequest): number {
+    const part = this.difference(request)?.path[0];
+    if (part !== "url") return part === "method" ? 0.5 : part === "test" ? Number.MAX_VALUE : 0;
+    const url = this.#url!;
+    if (typeof url !== "string") return Number.MAX_VALUE;
+    const otherMethod = this.#method && this.#method !== request.method ? 0.5 : 0;
+    return globDistance(url.startsWith("/") ? `*${url}` : url, request.url) + otherMethod;
+  }
+
+  /** The pattern as it might have been written. */
+  toString(): string {
+    const details = Object.keys(this.#details).length ? show(this.#details) : "";
+    const parts = [this.#method, this.#url, this.#test && show(this.#test), details];
+    return parts.filter(Boolean).join(" ") || "*";
+  }
+
+  #fitsUrl({ method, url }: SentRequest): boolean {
+    const pattern = this.#url;
+    if (!pattern) return true;
+    const urls = this.#details.query ? [url, url.split("?")[0]!] : [url];
+    if (typeof pattern !== "string") {
+      return urls.some((each) => fits(pattern, each) || fits(pattern, `${method} ${each}`));
+    }
+    // A URL is written for people, and sent in its normal form.
+    const normal = !pattern.includes("*") && URL.parse(pattern)?.href;
+    return urls.some((each) => {
+      const target = pattern.startsWith("/") ? each.replace(/^\w+:\/\/[^/]*/, "") : each;
+      return each === normal || matchesGlob(pattern, target) ||
+        matchesGlob(pattern, decode(target));
+    });
+  }
+}
+
+function decode(url: string): string {
+  try {
+    return decodeURI(url);
+  } catch {
+    return url;
+  }
+}
+
+/** Fields travel as text, and a name may repeat. */
+function differFields(
+  fields: Readonly<Record<string, unknown>> = {},
+  part: string,
+  valuesOf: (name: string) => unknown[],
+): Difference | undefined {
+  const asSent = (value: unknown) => /number|boolean/.test(typeof value) ? `${value}` : value;
+  // `Headers` and `URLSearchParams` have no keys of their own, and would match anything.
+  const pairs = Symbol.iterator in fields ? fields as Iterable<[string, unknown]> : undefined;
+  for (const [name, expected] of pairs ?? Object.entries(fields)) {
+    const values = valuesOf(name);
+    const difference = Array.isArray(expected)
+      ? differ(expected.map(asSent), values, [part, name])
+      : differ(asSent(expected), values.length > 1 ? values : values[0], [part, name]);
+    if (difference) return difference;
+  }
+}
+
+/** The item with the least `distance`, and the first of equals. */
+export function nearest<T>(items: readonly T[], distance: (item: T) => number): T | undefined {
+  let best: T | undefined;
+  let least = Infinity;
+  for (const item of items) {
+    const own = distance(item);
+    if (own < least) [best, least] = [item, own];
+  }
+  return best;
+}

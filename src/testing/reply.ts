@@ -1,0 +1,124 @@
+import { invalid } from "../http/invalid.ts";
+import { Status } from "../http/status.ts";
+import type { Reply } from "./deliver.ts";
+import { isStream, toStream } from "./outgoing.ts";
+import { copyOf } from "./sent_request.ts";
+
+/** Any standard body, or data to send as JSON. */
+export type MockBody = BodyInit | object | number | boolean | null;
+
+type Open = () => ReadableStream<Uint8Array>;
+
+/** A reply with the type and length that a server would give `body`. */
+export function toReply(status: number, body: MockBody | undefined, given?: HeadersInit): Reply {
+  if (!Number.isInteger(status) || status < 200 || status > 999) {
+    invalid("status", "a whole number from 200 to 999", status);
+  }
+  const headers = new Headers(given);
+  if (Status.isEmpty(status)) return { status, headers };
+  const { open, type, length } = encode(body ?? new Uint8Array(), headers);
+  if (type && !headers.has("content-type")) headers.set("content-type", type);
+  if (length !== undefined && !headers.has("content-length") && !headers.has("transfer-encoding")) {
+    headers.set("content-length", `${length}`);
+  }
+  return { status, headers, open };
+}
+
+/** A reply with `data` as JSON, whatever its type. */
+export function toJsonReply(status: number, data: unknown, given?: HeadersInit): Reply {
+  const headers = new Headers(given);
+  if (!headers.has("content-type")) headers.set("content-type", "application/json");
+  return toReply(status, stringify(data), headers);
+}
+
+function stringify(data: unknown): string {
+  return JSON.stringify(data) ?? invalid("body", "a body or JSON data", data);
+}
+
+function encode(
+  body: NonNullable<MockBody>,
+  headers: Headers,
+): { open: Open; type?: string | null; length?: number } {
+  const whole = (content: Parameters<typeof copyOf>[0], type?: string) => {
+    const bytes = copyOf(content);
+    const isGzip = bytes[0] === 0x1f && bytes[1] === 0x8b;
+    const open = () => isGzip ? decompress(streamOf(bytes), headers) : streamOf(bytes);
+    return { open, type, length: bytes.length };
+  };
+  if (typeof body === "string") return whole(body, "text/plain;charset=UTF-8");
+  if (ArrayBuffer.isView(body) || body instanceof ArrayBuffer) return whole(body);
+  if (body instanceof Blob) {
+    return { open: () => body.stream(), type: body.type, length: body.size };
+  }
+  if (isStream(body)) return { open: repeatable(toStream(body)) };
+  if (body instanceof FormData || body instanceof URLSearchParams) {
+    const encoded = new Response(body);
+    return { type: encoded.headers.get("content-type"), open: repeatable(encoded.body!) };
+  }
+  return whole(stringify(body), "application/json");
+}
+
+/** A stream of `bytes`. */
+export function streamOf(bytes: Uint8Array): ReadableStream<Uint8Array> {
+  return new ReadableStream({
+    start(stream) {
+      stream.enqueue(bytes);
+      stream.close();
+    },
+  });
+}
+
+/** Undoes gzip, as `fetch` does. */
+function decompress(body: ReadableStream, headers: Headers): ReadableStream<Uint8Array> {
+  const isEncoded = headers.get("content-encoding") === "gzip";
+  return isEncoded ? body.pipeThrough(new DecompressionStream("gzip")) : body;
+}
+
+/** The replies of responses that are served many times, since a body can be taken only once. */
+const kept = new WeakMap<Response, Reply>();
+
+/** A reply that is served once and passes a cancellation on to the response's body. */
+export function fromResponse(response: Response): Reply {
+  const known = kept.get(response);
+  if (known) return known;
+  if (response.bodyUsed || response.body?.locked) {
+    throw new TypeError("A Response whose body has been read can't be an answer");
+  }
+  if (response.type === "error") {
+    return { ...toReply(200, null), failure: () => new TypeError("fetch failed") };
+  }
+  const { status, statusText, url } = response;
+  // Bun fills in the content type on first use, and only while the body is untouched.
+  const headers = new Headers(response.headers);
+  const { body } = response;
+  // One that has a URL was fetched, and so is decoded already.
+  const open = body ? () => url ? body : decompress(body, headers) : undefined;
+  return { status, statusText: statusText || undefined, headers, open };
+}
+
+/** A reply that can be served many times. */
+export function keepResponse(response: Response): Reply {
+  if (!kept.has(response)) {
+    const reply = fromResponse(response);
+    kept.set(response, { ...reply, open: reply.open && repeatable(reply.open()) });
+  }
+  return kept.get(response)!;
+}
+
+/** Lets `source` be read many times, each reader at its own pace. */
+function repeatable(source: ReadableStream<Uint8Array>): Open {
+  const reader = source.getReader();
+  const reads: Promise<Uint8Array | undefined>[] = [];
+  return () => {
+    let index = 0;
+    return new ReadableStream({
+      async pull(stream) {
+        const read = reads[index++] ??= reader.read()
+          .then(({ done, value }) => done ? undefined : copyOf(value));
+        const chunk = await read;
+        if (chunk) stream.enqueue(chunk);
+        else stream.close();
+      },
+    }, { highWaterMark: 0 });
+  };
+}

@@ -1,0 +1,107 @@
+import { mediaType } from "../http/media_type.ts";
+import { ignore } from "../http/wait.ts";
+import { charsetOf, decodeText } from "../response/decode.ts";
+import { concat } from "../response/read.ts";
+import type { Unchecked } from "../response/response.ts";
+import { type Outgoing, toStream, unlessAborted } from "./outgoing.ts";
+
+/** A request as it arrived. All of it can be read at once, and any number of times. */
+export interface SentRequest {
+  /** The method, in upper case. */
+  readonly method: string;
+  /** The whole URL. */
+  readonly url: string;
+  /** The URL's query. */
+  readonly query: URLSearchParams;
+  /** The headers, without those that the runtime adds on the wire. */
+  readonly headers: Headers;
+  /** The body, which is empty if there was none. */
+  readonly bytes: Uint8Array<ArrayBuffer>;
+  /** The body as text. */
+  readonly text: string;
+  /** The body as JSON, or `undefined` if it isn't JSON. */
+  readonly json: Unchecked;
+  /** The fields and files of a URL-encoded or multipart body. Empty for any other. */
+  readonly form: FormData;
+}
+
+/** Reads all of an outgoing request, as a server would. */
+export async function receive({ url, init }: Outgoing): Promise<SentRequest> {
+  const { method, body, signal } = init;
+  signal?.throwIfAborted();
+  const headers = new Headers(init.headers);
+  let bytes = new Uint8Array();
+  if (body !== undefined && body !== null) {
+    const encoded = body instanceof ReadableStream ? undefined : new Response(body);
+    const type = encoded?.headers.get("content-type");
+    if (type && !headers.has("content-type")) headers.set("content-type", type);
+    bytes = typeof body === "string"
+      ? new TextEncoder().encode(body)
+      : await readAll(encoded?.body ?? toStream(body), signal);
+  }
+  return toSentRequest(method, url, headers, bytes);
+}
+
+async function toSentRequest(
+  method: string,
+  url: string,
+  headers: Headers,
+  bytes: Uint8Array<ArrayBuffer>,
+): Promise<SentRequest> {
+  const type = headers.get("content-type");
+  let text: string | undefined;
+  const decode = () => text ??= decodeText(bytes, charsetOf(bytes, type));
+  let form = new FormData();
+  if (mediaType(type) === "multipart/form-data") {
+    form = await new Response(bytes, { headers }).formData().catch(() => form);
+  } else if (mediaType(type) === "application/x-www-form-urlencoded") {
+    for (const [name, value] of new URLSearchParams(decode())) form.append(name, value);
+  }
+  return {
+    method,
+    url,
+    query: new URL(url).searchParams,
+    headers,
+    bytes,
+    form,
+    get text() {
+      return decode();
+    },
+    get json() {
+      return parseJson(decode());
+    },
+  };
+}
+
+/** The value that `text` spells, or `undefined`. */
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
+async function readAll(
+  stream: ReadableStream<Uint8Array>,
+  signal: AbortSignal | null | undefined,
+): Promise<Uint8Array<ArrayBuffer>> {
+  const reader = stream.getReader();
+  const cancel = (reason: unknown) => void reader.cancel(reason).catch(ignore);
+  const chunks: Uint8Array[] = [];
+  for (let size = 0;;) {
+    const { done, value } = await unlessAborted(reader.read(), signal, cancel);
+    if (done) return concat(chunks, size);
+    const chunk = copyOf(value);
+    chunks.push(chunk);
+    size += chunk.length;
+  }
+}
+
+/** The bytes of a chunk, which its source may reuse. Node and Bun also let a chunk be text. */
+export function copyOf(chunk: ArrayBufferView | ArrayBuffer | string): Uint8Array<ArrayBuffer> {
+  if (typeof chunk === "string") return new TextEncoder().encode(chunk);
+  return ArrayBuffer.isView(chunk)
+    ? new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.byteLength).slice()
+    : new Uint8Array(chunk.slice(0));
+}
