@@ -1,0 +1,77 @@
+import { type Cookie, fromByteString, toByteString } from "./cookie.ts";
+import { CookieJar, type CookieJarOptions } from "./jar.ts";
+import { decodeSaved, fromUnixTime, restore, type SavedText, unreadable } from "./saved.ts";
+import { trimBlanks } from "./set_cookie.ts";
+
+/** Python and yt-dlp refuse a file that starts otherwise. */
+const HEADING = "# Netscape HTTP Cookie File";
+const HTTP_ONLY = /^#HttpOnly_/i;
+/** Six fields and the rest, for a line whose tabs became spaces when it was pasted. */
+const SPACED_FIELDS = /^(\S+) +(\S+) +(\S+) +(\S+) +(\S+) +([^ ]+)(?: +(.*))?$/s;
+
+/**
+ * Reads a Netscape `cookies.txt`, as curl, wget, Python and browser extensions write it. A line
+ * that makes no sense is a `SyntaxError` that gives its number.
+ */
+export function parseCookiesTxt(input: SavedText, options?: CookieJarOptions): CookieJar {
+  const jar = new CookieJar(options);
+  const { text, isUnicode } = decodeSaved(input);
+  if (/^\s*(\{|\[\s*[{\]])/.test(text)) {
+    unreadable("cookies.txt", "it is JSON, for parseCookiesJson");
+  }
+  text.split(/\r\n?|\n/).forEach((whole, index) => {
+    const line = whole.trimStart();
+    if (!line || (line[0] === "#" && !HTTP_ONLY.test(line))) return;
+    const place = `line ${index + 1} of cookies.txt`;
+    const cookie = parseLine(line, place);
+    const [name, value] = [cookie.name, cookie.value].map(isUnicode ? toByteString : String);
+    restore(jar, { ...cookie, name: name!, value: value! }, place);
+  });
+  return jar;
+}
+
+/** Writes a jar as a Netscape `cookies.txt`, session cookies included. Save it as UTF-8. */
+export function formatCookiesTxt(jar: CookieJar): string {
+  return [HEADING, "", ...jar.getCookies().map(formatLine), ""].join("\n");
+}
+
+function parseLine(line: string, place: string): Cookie {
+  const bare = line.replace(HTTP_ONLY, "");
+  const fields = bare.split("\t", 6).length > 5
+    ? bare.split("\t")
+    : SPACED_FIELDS.exec(bare.replaceAll("\t", " "))?.slice(1);
+  if (!fields) unreadable(place, "it should have 7 fields, with tabs between them");
+  const [domain = "", subdomains = "", path = "", secure = "", expiry = ""] = fields.slice(0, 5)
+    .map((field) => field.trim());
+  const flag = (text: string, column: number) =>
+    /^(true|false)$/i.test(text)
+      ? /^t/i.test(text)
+      : unreadable(place, `field ${column} should be TRUE or FALSE`);
+  const hostOnly = !flag(subdomains, 2);
+  if (!/^(-?\d+(\.\d+)?)?$/.test(expiry)) unreadable(place, "field 5 should be a time in seconds");
+  return {
+    name: trimBlanks(fields[5]!),
+    value: trimBlanks(fields.slice(6).join("\t")),
+    domain,
+    hostOnly,
+    path: path || "/",
+    secure: flag(secure, 4),
+    httpOnly: bare !== line,
+    expires: fromUnixTime(+expiry),
+  };
+}
+
+function formatLine(cookie: Cookie): string {
+  const { hostOnly, expires = 0 } = cookie;
+  // curl knows an IPv6 address only without its brackets.
+  const domain = cookie.domain.replace(/[[\]]/g, "");
+  return [
+    `${cookie.httpOnly ? "#HttpOnly_" : ""}${hostOnly ? "" : "."}${domain}`,
+    hostOnly ? "FALSE" : "TRUE",
+    cookie.path,
+    cookie.secure ? "TRUE" : "FALSE",
+    Math.ceil(expires / 1000),
+    fromByteString(cookie.name),
+    fromByteString(cookie.value),
+  ].join("\t");
+}

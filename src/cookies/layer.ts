@@ -1,0 +1,87 @@
+import type { Clock } from "../http/clock.ts";
+import type { Call } from "../options/call.ts";
+import type { Settings } from "../options/settings.ts";
+import type { Next } from "../options/types.ts";
+import { discard } from "../response/exchange.ts";
+import type { FetchResponse } from "../response/response.ts";
+import { runtime } from "../transport/runtime.ts";
+import { fromByteString, toByteString, toHeaderText } from "./cookie.ts";
+import { splitPair } from "./set_cookie.ts";
+
+/** What the `cookies` option needs of a jar. `CookieJar` has it, and so has tough-cookie's. */
+export interface CookieJarLike {
+  /** The `Cookie` header for `url`, or `""`. */
+  getCookieString(url: string, options: object): string | Promise<string>;
+  /** Takes one `Set-Cookie` header. It throws only when the jar itself fails. */
+  setCookie(header: string, url: string, options: { ignoreError: true; clock?: Clock }): unknown;
+  /** A separate jar for each tenant. Without it, a call that has a `tenant` is refused. */
+  forTenant?(tenant: string): CookieJarLike;
+}
+
+/** Settings with the `cookies` option. */
+export type CookieSettings = Settings & { readonly cookies?: CookieJarLike | false };
+
+/** The jar in force, which is the tenant's own when there is one. */
+export function jarOf({ cookies, tenant }: CookieSettings): CookieJarLike | undefined {
+  if (!cookies || !tenant) return cookies || undefined;
+  if (cookies.forTenant) return cookies.forTenant(tenant);
+  throw new TypeError(
+    "Can't keep tenants' cookies apart: with a tenant, \"cookies\" takes true, a CookieJar or a jar with forTenant()",
+  );
+}
+
+/** Read from the options, not the credentials: a jar knows by itself where each cookie may go. */
+function jarFor({ options }: Call): CookieJarLike | undefined {
+  return options.init?.credentials === "omit" ? undefined : jarOf(options);
+}
+
+/** The jar's `Cookie` header for `call`, which is all that the jar tells the server of its user. */
+export function cookiesFor(call: Call): string | Promise<string> {
+  return jarFor(call)?.getCookieString(call.url, { clock: call.options.clock }) ?? "";
+}
+
+/** Sends the jar's cookies with one request, and keeps those that its answer sets. */
+export async function cookieLayer(call: Call, next: Next): Promise<FetchResponse> {
+  const jar = jarFor(call);
+  if (!jar) return next(call);
+  const { state } = call;
+  const outgoing = withCookies(call, await cookiesFor(call));
+  const earlier = state.lastHeaders;
+  const response = await next(outgoing).catch(async (error) => {
+    // The headers came and the body then failed. The server counts its cookies as set.
+    if (state.lastHeaders !== earlier) await keep(state.lastHeaders, jar, call);
+    throw error;
+  });
+  await keep(response.headers, jar, call).catch((error) => {
+    discard(response);
+    throw error;
+  });
+  return response;
+}
+
+/** Adds the jar's cookies to the caller's own, which win by name. */
+function withCookies(call: Call, fromJar: string): Call {
+  if (!fromJar) return call;
+  const own = call.headers.cookie?.split(";").filter(Boolean) ?? [];
+  const names = new Set(own.map((pair) => splitPair(pair)[0]));
+  const added = fromJar.split("; ").filter((pair) => !names.has(splitPair(pair)[0]));
+  for (const pair of added) hide(pair, call);
+  const cookie = [own.join(";"), ...added.map(toHeaderText)].filter(Boolean).join("; ");
+  const changed = call.with({ headers: { cookie } });
+  // Set again, as merging trims a final byte A0. workerd writes headers in UTF-8, not byte by byte.
+  const exact = runtime === "workerd" ? fromByteString(cookie) : cookie;
+  return Object.assign(changed, { headers: Object.freeze({ ...changed.headers, cookie: exact }) });
+}
+
+async function keep(headers: Headers | undefined, jar: CookieJarLike, call: Call): Promise<void> {
+  const options = { ignoreError: true, clock: call.options.clock } as const;
+  for (const header of headers?.getSetCookie() ?? []) {
+    hide(header.split(";")[0]!, call);
+    await jar.setCookie(runtime === "workerd" ? toByteString(header) : header, call.url, options);
+  }
+}
+
+function hide(pair: string, { state }: Call): void {
+  const value = splitPair(pair)[1].replace(/^"(.*)"$/, "$1");
+  if (value) (state.secrets ??= []).push(value);
+}

@@ -1,0 +1,36 @@
+import type { Cookie } from "./cookie.ts";
+
+/** Whether `host` is `domain` or lies below it (RFC 6265 section 5.1.3). No address lies below. */
+export function domainMatches(host: string, domain: string): boolean {
+  return host === domain || (host.endsWith(`.${domain}`) && !/\.\d+$/.test(host));
+}
+
+/** Whether `path` is `cookiePath` or lies below it (RFC 6265 section 5.1.4). */
+export function pathMatches(path: string, cookiePath: string): boolean {
+  return `${path}/`.startsWith(cookiePath.endsWith("/") ? cookiePath : `${cookiePath}/`) &&
+    path.length >= cookiePath.length;
+}
+
+/** HTTPS, or loopback, which browsers and curl trust as well. */
+export function isSecureOrigin({ protocol, hostname }: URL): boolean {
+  return protocol === "https:" || /^(localhost|127(\.\d+){3}|\[::1\])$/.test(hostname);
+}
+
+/** Whether `cookie` goes with a request to `url`, expiry aside (RFC 6265 section 5.4). */
+export function goesTo(cookie: Cookie, url: URL): boolean {
+  const { hostname } = url;
+  return (cookie.hostOnly ? hostname === cookie.domain : domainMatches(hostname, cookie.domain)) &&
+    pathMatches(url.pathname, cookie.path) && (!cookie.secure || isSecureOrigin(url));
+}
+
+/** Whether `cookie` could pass for `kept` at a server, and `kept` is secure. */
+export function shadows(cookie: Cookie, kept: Cookie): boolean {
+  return kept.secure && kept.name === cookie.name && pathMatches(cookie.path, kept.path) &&
+    (domainMatches(kept.domain, cookie.domain) || domainMatches(cookie.domain, kept.domain));
+}
+
+/** Whether one cookie takes the place of the other. */
+export function replaces(a: Cookie, b: Cookie): boolean {
+  return a.name === b.name && a.domain === b.domain && a.path === b.path &&
+    a.hostOnly === b.hostOnly;
+}

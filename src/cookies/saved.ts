@@ -1,0 +1,72 @@
+import { LimitError } from "../http/errors.ts";
+import { invalid } from "../http/invalid.ts";
+import { type Cookie, faultOf, LATEST_EXPIRY } from "./cookie.ts";
+import { type CookieJar, RESTORE } from "./jar.ts";
+
+/** What a saved jar is read from: text, or the bytes of a file. */
+export type SavedText = string | Uint8Array;
+
+/** The longest file that is read. A full jar of the largest cookies takes a fifth of it. */
+const MAX_FILE_SIZE = 2 ** 26;
+
+/** The text of a file without its byte order mark, and whether that came from UTF-8 or UTF-16. */
+export function decodeSaved(input: SavedText): { text: string; isUnicode: boolean } {
+  if (typeof input !== "string" && !(input instanceof Uint8Array)) {
+    invalid("input", "text or a Uint8Array", input, true);
+  }
+  if (input.length > MAX_FILE_SIZE) {
+    throw new LimitError("ERR_LIMIT", `Can't read cookies from over ${MAX_FILE_SIZE} bytes`);
+  }
+  if (typeof input === "string") return { text: input.replace(/^\ufeff/, ""), isUnicode: true };
+  // Both formats start with ASCII, so a zero byte gives UTF-16 away even without a mark.
+  const [first, second] = input;
+  const encoding = first === 0xff || second === 0
+    ? "utf-16le"
+    : first === 0xfe || first === 0
+    ? "utf-16be"
+    : "utf-8";
+  try {
+    return { text: new TextDecoder(encoding, { fatal: true }).decode(input), isUnicode: true };
+  } catch {
+    // TextDecoder's "latin1" is Windows-1252, which wouldn't keep each byte.
+    let text = "";
+    for (let at = 0; at < input.length; at += 8192) {
+      text += String.fromCharCode(...input.subarray(at, at + 8192));
+    }
+    return { text: text.replace(/^\xef\xbb\xbf/, ""), isUnicode: false };
+  }
+}
+
+/** Refuses a saved jar. `reason` must not quote a cookie's value. */
+export function unreadable(place: string, reason: string): never {
+  throw new SyntaxError(`Can't read ${place}: ${reason}`);
+}
+
+/**
+ * An expiry in Unix seconds as milliseconds; 0 and -1 mark a session cookie. Some exporters write
+ * milliseconds, which as seconds would lie after the year 33000.
+ */
+export function fromUnixTime(time: number): number | undefined {
+  return time > 0 ? Math.round(time >= 1e12 ? time : time * 1000) : undefined;
+}
+
+/** Checks a cookie that was read at `place`, and puts it in the jar. */
+export function restore(jar: CookieJar, read: Cookie, place: string): void {
+  const domain = toHostname(read.domain) ?? unreadable(place, "its domain is not a host name");
+  const expires = read.expires && Math.min(read.expires, LATEST_EXPIRY);
+  const cookie = { ...read, domain, expires };
+  const fault = faultOf(cookie);
+  if (fault) unreadable(place, fault);
+  if ((cookie.name || cookie.value) && jar[RESTORE](cookie)) {
+    throw new LimitError(
+      "ERR_LIMIT",
+      `Can't keep ${place}: the jar is full, so raise maxCookies or maxCookiesPerDomain`,
+    );
+  }
+}
+
+/** As URLs spell it. Some tools add a port, and curl writes IPv6 without brackets. */
+function toHostname(domain: string): string | undefined {
+  const host = /^[\da-f]*:[\da-f]*:/i.test(domain) ? `[${domain}]` : domain.replace(/^\./, "");
+  return /[\s/\\@?#]/.test(host) ? undefined : URL.parse(`http://${host}`)?.hostname;
+}
