@@ -4,4 +4,4 @@
  * @module
  */
 
-export {};
+export { FileStore, type FileStoreOptions } from "./file_store.ts";

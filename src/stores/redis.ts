@@ -40,8 +40,9 @@ export class RedisStore implements Store {
     const { prefix, timeout } = withDefaults({ prefix: "x-fetch:", timeout: 5000 }, options);
     if (!prefix || typeof prefix !== "string") invalid("prefix", "text", prefix);
     this.#connection = connectionOf(client);
-    this.#valuePrefix = `${prefix}v1:`;
-    this.#lockPrefix = `${prefix}lock:`;
+    const { owedPrefix = "" } = this.#connection;
+    this.#valuePrefix = `${owedPrefix}${prefix}v1:`;
+    this.#lockPrefix = `${owedPrefix}${prefix}lock:`;
     this.#timeout = toMilliseconds(timeout, "timeout") || Infinity;
   }
 
@@ -114,13 +115,14 @@ export class RedisStore implements Store {
   }
 
   async *#scan(prefix: string): AsyncGenerator<string[]> {
-    const { keyPrefix } = this.#connection;
-    const pattern = `${(keyPrefix + this.#valuePrefix + prefix).replace(/[\\*?[\]]/g, "\\$&")}*`;
+    const { addedPrefix = "" } = this.#connection;
+    const start = addedPrefix + this.#valuePrefix + prefix;
+    const pattern = `${start.replace(/[\\*?[\]]/g, "\\$&")}*`;
     let cursor = "0";
     do {
       const reply = await this.#send("SCAN", cursor, "MATCH", pattern, "COUNT", "1000");
       const [next, keys] = reply as [string, string[]];
-      if (keys.length) yield keys.map((key) => key.slice(keyPrefix.length));
+      if (keys.length) yield keys.map((key) => key.slice(addedPrefix.length));
       cursor = next;
     } while (cursor !== "0");
   }

@@ -15,8 +15,10 @@ export interface RedisConnection {
   send(command: string, args: RedisArgument[]): Promise<unknown>;
   /** Runs GET, and gives the bytes as they are. */
   getBytes(key: string): Promise<Uint8Array | null>;
-  /** What the client itself puts before each key, though not before a SCAN pattern. */
-  keyPrefix: string;
+  /** The client's `keyPrefix`, if it adds that to each key by itself, though not to a pattern. */
+  addedPrefix?: string;
+  /** The client's `keyPrefix`, if it leaves that to the sender of a raw command. */
+  owedPrefix?: string;
 }
 
 /** The type byte of a bulk string in Redis's protocol. */
@@ -32,14 +34,13 @@ export function connectionOf(client: any): RedisConnection {
     return {
       send: (command, args) => client.call(command.toLowerCase(), ...args.map(toBuffer)),
       getBytes: (key) => client.getBuffer(key),
-      keyPrefix: client.options?.keyPrefix ?? "",
+      addedPrefix: client.options?.keyPrefix,
     };
   }
   if (client?.getBuffer && client.send) {
     return {
       send: (command, args) => client.send(command, args),
       getBytes: (key) => client.getBuffer(key),
-      keyPrefix: "",
     };
   }
   if (!client?.sendCommand) invalid("client", "a redis, ioredis or Bun client", client, true);
@@ -49,7 +50,7 @@ export function connectionOf(client: any): RedisConnection {
     send: (command, args) =>
       client.sendCommand([command, ...args.map(toBuffer)], { typeMapping: {} }),
     getBytes: (key) => client.sendCommand(["GET", key], asBytes),
-    keyPrefix: "",
+    owedPrefix: client.options?.keyPrefix,
   };
 }
 
