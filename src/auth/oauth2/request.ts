@@ -1,0 +1,67 @@
+import { isFetchError } from "../../http/errors.ts";
+import { FEATURE_OPTIONS } from "../../options/feature.ts";
+import { configure, defaultSettings, type Settings } from "../../options/settings.ts";
+import type { CoreOptions } from "../../options/types.ts";
+import { dispatch } from "../../pipeline/dispatch.ts";
+import { AuthError } from "../errors.ts";
+import type { Caller } from "../shared_work.ts";
+import { type Fields, parseReply } from "../tokens/tokens.ts";
+
+/** A provider's answer. */
+export interface Reply {
+  readonly ok: boolean;
+  readonly status: number;
+  readonly fields: Fields;
+}
+
+/** How the call reaches the network and how hard it tries. Nothing else of it is inherited. */
+const INHERITED = "fetch clock waitUntil retries retryDelay maxRetryAfter";
+/** Hundreds of times the largest tokens and metadata. */
+const MAX_REPLY = 2 ** 20;
+
+/** Stands in for a call where there is none, as while signing in. */
+export function standalone(options: Pick<CoreOptions, "fetch" | "clock">): Caller {
+  const settings = configure(defaultSettings([]), { fetch: options.fetch, clock: options.clock });
+  const state = { attempts: 0, deadline: Infinity, buffered: false };
+  return { options: settings, credentials: settings, signal: undefined, state };
+}
+
+/** Sends a request to the provider for `caller`. A failed exchange is an `AuthError` of `code`. */
+export async function askProvider(
+  caller: Caller,
+  url: string,
+  options: CoreOptions,
+  code: string,
+): Promise<Reply> {
+  try {
+    const response = await dispatch(connectionOf(caller), url, {
+      ...options,
+      headers: { accept: "application/json", "user-agent": caller.options.headers["user-agent"] },
+      // The secrets in the body would follow a 307 anywhere.
+      redirect: "manual",
+      // The next call would send the same request anyway.
+      retryMethods: ["GET", "POST"],
+      maxResponseSize: MAX_REPLY,
+    });
+    return { ok: response.ok, status: response.status, fields: parseReply(await response.text()) };
+  } catch (cause) {
+    // Another class than the cause's, so that the call's own retries don't multiply these.
+    if (!isFetchError(cause) || !/^(Network|Timeout|Limit)Error$/.test(cause.name)) throw cause;
+    throw new AuthError(
+      code,
+      `Can't get an answer from the provider: ${cause.message}`,
+      undefined,
+      cause,
+    );
+  }
+}
+
+function connectionOf({ options }: Caller): Settings {
+  const names = `${INHERITED} ${FEATURE_OPTIONS.transport}`.split(" ") as (keyof Settings)[];
+  // A socket leads to the API alone, whatever the URL says.
+  const kept = names.filter((name: string) => name !== "unixSocket");
+  // Of the fields that go to `fetch`, these choose the connection.
+  const { client, dispatcher, session } = options.init ?? {};
+  const inherited = Object.fromEntries(kept.map((name) => [name, options[name]]));
+  return configure(options.family.defaults, { ...inherited, client, dispatcher, session });
+}

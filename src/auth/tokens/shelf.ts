@@ -1,0 +1,111 @@
+import type { Clock } from "../../http/clock.ts";
+import { ignore, sleep } from "../../http/wait.ts";
+import { decodeText } from "../../response/decode.ts";
+import type { Lease, Store } from "../../stores/store.ts";
+import { fingerprint, utf8 } from "../encoding.ts";
+import { AuthError } from "../errors.ts";
+import { every } from "../shared_work.ts";
+import type { Tokens } from "./tokens.ts";
+
+/** Tokens with what is known about them. A store holds this as JSON, with a `version`. */
+export interface Grant {
+  readonly tokens: Partial<Tokens>;
+  /** Differs for each renewal, even when a provider issues the same token again. */
+  readonly revision: string;
+  /** Stays the same from a sign-in through all its renewals. */
+  readonly session: string;
+  /** When to renew, ahead of the expiry. */
+  readonly renewAt?: number;
+}
+
+const VERSION = 1;
+/** How long a lock outlasts a holder that died. A living one extends it. */
+const LOCK_TIME = 10_000;
+const LOCK_POLL = 100;
+/** Several times what a holder may take with the default timeout and retries. */
+const LOCK_PATIENCE = 300_000;
+
+/** When each lock ends, for stores that have none: it still keeps this process's schemes in line. */
+const localLocks = new WeakMap<Store, Map<string, { until: number }>>();
+
+/** The place of one grant in a store. */
+export class Shelf {
+  readonly #store: Store;
+  readonly #name: string;
+
+  /** Only a hash of `name` reaches the store, so it may hold secrets. */
+  constructor(store: Store, name: string) {
+    this.#store = store;
+    this.#name = name;
+  }
+
+  /** The stored grant. One that is damaged counts as none. */
+  load(): Promise<Grant | undefined> {
+    return this.#use("load", async (key) => {
+      const bytes = await this.#store.get(key);
+      let stored;
+      try {
+        stored = bytes && JSON.parse(decodeText(bytes));
+      } catch { /* Nothing in it can be used, so nothing is lost by writing over it. */ }
+      if (stored?.version > VERSION) {
+        throw new Error(`they have format ${stored.version}, and this version reads ${VERSION}`);
+      }
+      return stored?.tokens && stored.revision ? stored : undefined;
+    });
+  }
+
+  /** Stores `grant`, for as long as it is of any use. */
+  save(grant: Grant, now: number): Promise<void> {
+    const { refreshToken, expiresAt } = grant.tokens;
+    const ttl = refreshToken || !expiresAt ? undefined : Math.max(1, Math.ceil(expiresAt - now));
+    const bytes = utf8(JSON.stringify({ version: VERSION, ...grant }));
+    return this.#use("save", (key) => this.#store.set(key, bytes, { ttl }));
+  }
+
+  /** Runs `work` while no other user of the store does. */
+  async locked<T>(clock: Clock, work: () => Promise<T>): Promise<T> {
+    const lease = await this.#use("lock", async (key) => {
+      for (const end = clock.now() + LOCK_PATIENCE; clock.now() < end;) {
+        const store = this.#store;
+        const lease = store.lock ? await store.lock(key, LOCK_TIME) : lockHere(store, key, clock);
+        if (lease) return lease;
+        await sleep(LOCK_POLL * (0.5 + clock.random()), clock);
+      }
+      throw new Error(`another holder has kept the lock for ${LOCK_PATIENCE} ms`);
+    });
+    const stopExtending = every(LOCK_TIME / 4, clock, () => lease.extend().catch(ignore));
+    try {
+      return await work();
+    } finally {
+      stopExtending();
+      // A lock that can't be released runs out.
+      await lease.release().catch(ignore);
+    }
+  }
+
+  async #use<T>(verb: string, action: (key: string) => T | Promise<T>): Promise<T> {
+    try {
+      return await action(`token:${await fingerprint(this.#name)}`);
+    } catch (cause) {
+      const reason = `Can't ${verb} the stored tokens: ${(cause as Error)?.message}`;
+      throw new AuthError("ERR_TOKEN_STORE", reason, undefined, cause);
+    }
+  }
+}
+
+function lockHere(store: Store, key: string, clock: Clock): Lease | undefined {
+  const locks = localLocks.get(store) ?? new Map<string, { until: number }>();
+  if ((locks.get(key)?.until ?? -Infinity) > clock.now()) return;
+  const lock = { until: clock.now() + LOCK_TIME };
+  localLocks.set(store, locks.set(key, lock));
+  return {
+    extend() {
+      lock.until = clock.now() + LOCK_TIME;
+      return Promise.resolve(locks.get(key) === lock);
+    },
+    release() {
+      if (locks.get(key) === lock) locks.delete(key);
+      return Promise.resolve();
+    },
+  };
+}
