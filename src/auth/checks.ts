@@ -1,5 +1,6 @@
 import { TOKEN } from "../http/headers.ts";
 import { invalid } from "../http/invalid.ts";
+import type { AuthScheme } from "../options/types.ts";
 import { parseUrl } from "../options/url.ts";
 
 /** Checks one option of a scheme, and returns what the scheme keeps. */
@@ -79,3 +80,6 @@ export function shaped<Shape>(takes: string, ...methods: (keyof Shape)[]): Check
       ? value
       : refuse(name, takes, value);
 }
+
+/** Another scheme. */
+export const authScheme: Check<AuthScheme> = shaped("a scheme", "authorize");

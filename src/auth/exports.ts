@@ -1,1 +1,1 @@
-export { digestFeature, type DigestFeatureOptions } from "./feature.ts";
+export { digestFeature } from "./feature.ts";

@@ -18,10 +18,11 @@ const MISSED_BEATS = 3;
 
 /** Runs `callback` every `ms` milliseconds, until the returned function is called. */
 export function every(ms: number, clock: Clock, callback: () => void): () => void {
+  // Set as limits: a fake clock that skips waits must not race through these.
   let cancel = clock.after(ms, function tick() {
-    cancel = clock.after(ms, tick);
+    cancel = clock.after(ms, tick, true);
     callback();
-  });
+  }, true);
   return () => cancel();
 }
 

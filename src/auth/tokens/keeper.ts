@@ -40,8 +40,8 @@ export class TokenKeeper {
   readonly #shelf?: Shelf;
   readonly #renewal = new SharedWork<Grant>();
   #held?: Grant;
-  /** Issued, but not to be used until it is saved. */
-  #unsaved?: Grant;
+  /** Issued, but not to be used until it is saved over the revision that it `replaces`. */
+  #unsaved?: { grant: Grant; replaces?: string };
   /** The revision whose access token got a 401. */
   #refused?: string;
   /** The revision whose refresh token the provider will never take again. */
@@ -88,7 +88,10 @@ export class TokenKeeper {
       if (this.#renewal.running || this.#isFresh(held, clock)) return held;
     }
     try {
-      return await this.#renewal.join(caller, () => this.#renew(caller));
+      const join = () => this.#renewal.join(caller, () => this.#renew(caller));
+      const grant = await join();
+      // The renewal that brought the refused token may not have ended yet.
+      return grant.revision === refused?.revision ? await join() : grant;
     } catch (error) {
       const old = this.#held;
       if (caller.signal?.aborted || !usable(old)) throw error;
@@ -103,7 +106,10 @@ export class TokenKeeper {
   async replace(caller: Caller, fields: Fields): Promise<Partial<Tokens>> {
     const { clock } = caller.options;
     const grant = toGrant(readTokens(fields, clock.now()), clock.now());
-    const keep = () => this.#keep(grant, clock);
+    const keep = async () => {
+      this.#held = undefined;
+      return this.#keep(grant, (await this.#shelf?.load())?.revision, clock);
+    };
     // A renewal of the old tokens must end first, or it would write over these.
     for (let started = false; !started;) {
       await this.#renewal.join(caller, () => {
@@ -130,7 +136,7 @@ export class TokenKeeper {
   async #renew(caller: Caller): Promise<Grant> {
     const { clock } = caller.options;
     const renew = async () => {
-      if (this.#unsaved) await this.#keep(this.#unsaved, clock);
+      await this.#finishSaving(clock);
       // Whoever held the lock before may have done the work.
       await this.#catchUp(caller);
       return this.#isFresh(this.#held, clock) ? this.#held! : await this.#obtain(caller);
@@ -185,13 +191,13 @@ export class TokenKeeper {
       ...scope && { scope },
       ...expiresAt! > started ? issued : timeless,
     };
-    return this.#keep(toGrant(tokens, started, previous?.session), clock);
+    return this.#keep(toGrant(tokens, started, previous?.session), previous?.revision, clock);
   }
 
   /** Saves `grant`, then puts it to use. If saving fails, the next renewal starts with that. */
-  async #keep(grant: Grant, clock: Clock): Promise<Grant> {
+  async #keep(grant: Grant, replaces: string | undefined, clock: Clock): Promise<Grant> {
     const { onTokens } = this.#settings;
-    this.#unsaved = grant;
+    this.#unsaved = { grant, replaces };
     await this.#shelf?.save(grant, clock.now());
     if (onTokens && grant.tokens.accessToken) {
       await this.bound(
@@ -203,6 +209,15 @@ export class TokenKeeper {
     }
     this.#unsaved = undefined;
     return this.#held = grant;
+  }
+
+  async #finishSaving(clock: Clock): Promise<void> {
+    if (!this.#unsaved) return;
+    const { grant, replaces } = this.#unsaved;
+    const stored = await this.#shelf?.load();
+    const overtaken = stored && stored.revision !== replaces && stored.revision !== grant.revision;
+    if (overtaken) this.#unsaved = undefined;
+    else await this.#keep(grant, replaces, clock);
   }
 }
 

@@ -70,10 +70,15 @@ export function readTokens(fields: Fields, now: number): Partial<Tokens> {
   });
 }
 
+/** The longest-lived token among `fields`. */
+export function firstToken(fields: Fields): string | undefined {
+  return textOf(fields, "refreshtoken") ?? textOf(fields, "accesstoken");
+}
+
 /** Checks {@link SavedTokens}. */
 export const savedTokens: Check<Fields> = (value, name) => {
   const fields = fieldsOf(typeof value === "object" ? value ?? {} : {});
-  return textOf(fields, "accesstoken") || textOf(fields, "refreshtoken")
+  return firstToken(fields)
     ? fields
     : refuse(name, "an object with an accessToken or a refreshToken", value);
 };
