@@ -1,1 +1,9 @@
-export { pacingFeature, type PacingOptions } from "./feature.ts";
+export { CircuitOpenError } from "./breaker.ts";
+export { pacingFeature } from "./feature.ts";
+export type {
+  CircuitBreakerOptions,
+  PacingOptions,
+  RateLimitOptions,
+  RateLimitStore,
+  RetryBudgetOptions,
+} from "./options.ts";

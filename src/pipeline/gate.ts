@@ -1,5 +1,6 @@
 import { systemClock } from "../http/clock.ts";
 import { ignore, within } from "../http/wait.ts";
+import { runtime } from "../transport/runtime.ts";
 
 /** Gives a place back. Calling it again does nothing. */
 export type Leave = () => void;
@@ -50,14 +51,14 @@ export class Gate {
       stopBeating();
       this.#remove(ticket);
     };
-    if (globalThis.navigator?.userAgent === "Cloudflare-Workers") beat();
+    if (runtime === "workerd") beat();
     try {
-      signal?.throwIfAborted();
       if (this.full) {
         const admitted = new Promise<void>((resolve) => ticket.admit = resolve);
         this.#last = this.#first ? this.#last!.next = ticket : this.#first = ticket;
         await within(admitted, signal, systemClock, Infinity, ignore);
       } else this.#inside.add(ticket);
+      signal?.throwIfAborted();
     } catch (reason) {
       leave();
       throw reason;

@@ -1,0 +1,63 @@
+import { systemClock } from "../http/clock.ts";
+import { TimeoutError } from "../http/errors.ts";
+import { ignore, sleep, within } from "../http/wait.ts";
+import type { Call } from "../options/call.ts";
+import type { Rate, RateLimitStore } from "./options.ts";
+import { recordOf } from "./origins.ts";
+
+/** Every call to the origin queues behind the answer, so the store's own 5 s is too long. */
+const STORE_TIMEOUT = 1000;
+/** How long a store that has failed is left alone. */
+const STORE_REST = 5000;
+/** After a longer wait, it is worth asking whether another process was told to hold back. */
+const RECHECK_AFTER = 100;
+
+/** Books a turn by the rule of rate.ts. Takes interval, burst and credit, and gives the wait. */
+const BOOK = `local time = redis.call("TIME")
+local now = time[1] * 1000 + time[2] / 1000
+local held = redis.call("PTTL", KEYS[1])
+local due = math.max(redis.call("GET", KEYS[2]) or 0, now + (held > 0 and held or -ARGV[3]))
+redis.call("SET", KEYS[2], due + ARGV[1], "PX", math.ceil(due + ARGV[1] - now) + 1000)
+return math.ceil(math.max(0, held, due - (ARGV[2] - 1) * ARGV[1] - now))`;
+
+/** Lengthens the hold to the time given, and gives what was left of it. */
+const HOLD = `local held = redis.call("PTTL", KEYS[1])
+if ARGV[1] + 0 > math.max(held, 0) then redis.call("SET", KEYS[1], 1, "PX", ARGV[1]) end
+return held`;
+
+const holdKey = (call: Call) => `pace1:hold:${call.origin}`;
+
+/** Waits for a turn among all processes. While the store is down it doesn't wait at all. */
+export async function awaitSharedTurn(call: Call, rate: Rate, credit: number): Promise<void> {
+  const { signal, options: { clock } } = call;
+  const outage = recordOf(call, "outage", { until: 0, error: undefined as unknown });
+  const keys = [holdKey(call), `pace1:${rate.limit}/${rate.per}:${call.origin}`];
+  const expired = () =>
+    new TimeoutError("ERR_TIMEOUT", `rateLimit.store gave no answer in ${STORE_TIMEOUT} ms`);
+  const run = async (script: string, ...args: number[]) => {
+    const reply = rate.store!.evaluate(script, keys, args);
+    return Number(await within(reply, signal, systemClock, STORE_TIMEOUT, expired));
+  };
+
+  if (clock.now() >= outage.until) {
+    try {
+      let wait;
+      do {
+        wait = await run(BOOK, rate.per / rate.limit, rate.burst, credit);
+        if (wait) await sleep(wait, clock, signal);
+      } while (wait > RECHECK_AFTER && await run(HOLD, 0) > 0);
+      return;
+    } catch (error) {
+      signal?.throwIfAborted();
+      outage.until = clock.now() + STORE_REST;
+      outage.error = error;
+    }
+  }
+  rate.onStoreError?.(outage.error);
+}
+
+/** Tells the other processes to hold back for `ms`. The response doesn't wait for it. */
+export function shareHold(call: Call, store: RateLimitStore, ms: number): void {
+  const told = store.evaluate(HOLD, [holdKey(call)], [Math.ceil(ms)]).catch(ignore);
+  call.options.waitUntil?.(told);
+}
