@@ -1,1 +1,14 @@
-export { observeFeature, type ObserveOptions } from "./feature.ts";
+export type {
+  CurlOptions,
+  DebugInfo,
+  DebugMessage,
+  ErrorSummary,
+  TimelineEntry,
+} from "../http/debug_info.ts";
+export type { RedactOption, RedactRules } from "../redact/redactor.ts";
+export { observeFeature } from "./feature.ts";
+export type { Logger, LogLevel } from "./log.ts";
+export type { DebugOptions, ObserveOptions } from "./options.ts";
+export type { CallStats, Profile, ProfileSummary } from "./profile.ts";
+export { Profiler, type ProfilerOptions } from "./profiler.ts";
+export type { Tracer } from "./span.ts";

@@ -1,8 +1,16 @@
 import type { Feature } from "../options/feature.ts";
+import { declareSecrets, observeCall, observeWire } from "./layers.ts";
+import { OBSERVE_RULES, type ObserveOptions, type ObserveSettings } from "./options.ts";
 
-/** The options of this feature. */
-// deno-lint-ignore no-empty-interface
-export interface ObserveOptions {}
+export type { ObserveOptions };
 
-/** For the `features` of `createFetch`. */
-export const observeFeature: Feature<ObserveOptions> = { rules: {} };
+/** Logs, snapshots, profiles and traces, for the `features` of `createFetch`. */
+export const observeFeature: Feature<ObserveOptions> = {
+  rules: OBSERVE_RULES,
+  layers(settings) {
+    const { logger, debug, profiler, tracer, redact } = settings as ObserveSettings;
+    return logger || debug || profiler || tracer
+      ? { observe: observeCall, observeWire }
+      : { observe: redact?.values && declareSecrets };
+  },
+};

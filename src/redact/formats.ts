@@ -40,12 +40,28 @@ export function redactPairs(text: string, policy: Policy, isForm?: boolean): str
   });
 }
 
-/** Hides every string and number under a secret's name, however deep. JSON stays JSON. */
-export function redactJson(text: string, policy: Policy): string {
+/**
+ * Hides every string and number under a secret's name, however deep. JSON stays JSON. What lies
+ * around it, as in a stream of events or a message that quotes a body, goes through `prose`.
+ */
+export function redactJson(text: string, policy: Policy, prose: (text: string) => string): string {
+  const opening = /\{\s*"|\[\s*["{[]/g;
+  let result = "";
+  let done = 0;
+  for (let match; (match = opening.exec(text));) {
+    const [json, end] = redactJsonValue(text, match.index, policy);
+    result += prose(text.slice(done, match.index)) + json;
+    done = opening.lastIndex = end;
+  }
+  return result + prose(text.slice(done));
+}
+
+/** The object or array at `start`, redacted, and where it ends. */
+function redactJsonValue(text: string, start: number, policy: Policy): [string, number] {
   const token = /["{}[\],]|[^"{}[\],:\s]+/g;
   const colon = /\s*:/y;
   let result = "";
-  let done = 0;
+  let done = token.lastIndex = start;
   let depth = 0;
   let secretDepth = Infinity;
   for (let match; (match = token.exec(text));) {
@@ -53,22 +69,21 @@ export function redactJson(text: string, policy: Policy): string {
     if (first === "{" || first === "[") depth++;
     else if (first === "}" || first === "]" || first === ",") {
       if (depth <= secretDepth) secretDepth = Infinity;
-      if (first !== ",") depth--;
+      if (first !== "," && !--depth) return [result + text.slice(done, index + 1), index + 1];
     } else if (!/^(true|false|null)$/.test(first)) {
       if (first === '"') token.lastIndex = endOfString(text, index);
       const end = colon.lastIndex = token.lastIndex;
       const value = first === '"' ? unquote(text.slice(index, end)) : first;
       const isName = colon.test(text);
-      const shown = !isName && depth >= secretDepth && value
-        ? policy.hide(value)
-        : policy.inner(value);
+      const isHidden = !isName && depth >= secretDepth && value;
+      const shown = isHidden ? policy.hide(value) : policy.inner(value);
       if (isName && depth < secretDepth && policy.isSecret(value)) secretDepth = depth;
       if (shown === value) continue;
       result += text.slice(done, index) + JSON.stringify(shown);
       done = end;
     }
   }
-  return result + text.slice(done);
+  return [result + text.slice(done), text.length];
 }
 
 /** A loop, since a pattern for this overflows some engines' stacks on a long string. */
@@ -82,7 +97,8 @@ function unquote(literal: string): string {
   try {
     return JSON.parse(literal);
   } catch {
-    return literal.slice(1);
+    // It was cut short, and may still hold JSON of its own.
+    return literal.slice(1).replace(/\\(["\\/])/g, "$1");
   }
 }
 
@@ -102,7 +118,7 @@ export function redactParts(text: string, policy: Policy): string {
   return text.split(boundary).map((part) => {
     const [, head, value, end] = /^(.*?\r?\n\r?\n)(.*?)(\r?\n)?$/s.exec(part) ?? [];
     if (!head) return part;
-    const names = /\bname="([^"]*)"/i.exec(head)?.[1]!.split("[");
+    const names = /\bname="([^"]*)"/i.exec(head)?.[1]?.split("[");
     const shown = names?.some(policy.isSecret) ? policy.hide(value!) : policy.inner(value!);
     return head + shown + (end ?? "");
   }).join(boundary);

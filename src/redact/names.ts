@@ -5,9 +5,9 @@ export type NamePattern = string | RegExp;
 const ANYWHERE = /secret|passw(or)?d|passphrase|authorization|cookie|[cx]srf/;
 /** Endings of a secret's name, however it is run together. `token_type` and `max_tokens` pass. */
 const ENDING =
-  /(token|(api|access|private|auth|app)keys?|credentials?|signature\d*|sess(ion)?(id)?|assertion|verifier|authentication(info)?|cardnumber|saml(response|request)|(auth|device|access)code)$/;
+  /(token|(api|access|private|auth|app)key(s|id)?|dpop|credentials?|signature\d*|sess(ion)?(id)?|assertion|verifier|authentication(info)?|cardnumber|saml(response|request)|(auth|device|access)code)$/;
 /** Short words, which count only when they stand alone: `monkey` and `author` pass. */
-const LAST_WORD = /(^| )(key|auth|sig|hmac|jwt|bearer|pass|pwd|pin|t?otp|sid|cv[cv]|ssn|dpop)$/;
+const LAST_WORD = /(^| )(key|auth|sig|hmac|jwt|bearer|pass|pwd|pin|t?otp|sid|cv[cv]|ssn)$/;
 /** Look-alikes that one needs to see in order to debug or replay a call. */
 const INNOCENT =
   /(page|next|continuation|pagination)token$|(idempotency|public|sort|partition|cache)key$|^accesscontrol/;

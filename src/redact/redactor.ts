@@ -1,5 +1,5 @@
 import type { HeaderMap } from "../http/headers.ts";
-import { isJsonType, MEDIA_TYPES, mediaType } from "../http/media_type.ts";
+import { MEDIA_TYPES, mediaType } from "../http/media_type.ts";
 import { REDACTED, redactUrls, redactValues } from "../http/redact.ts";
 import type { Call } from "../options/call.ts";
 import { secretsOf } from "../transport/failure.ts";
@@ -63,9 +63,11 @@ export function createRedactor(
   let known: string[] = [];
   let learning = false;
 
-  const isSecret = (name: string, alsoCode?: boolean) =>
-    isListed(name, names) ||
-    (!isListed(name, keep) && (isUsualSecret(name) || (!!alsoCode && name === "code")));
+  const isSecret = (name: string) =>
+    isListed(name, names) || (isUsualSecret(name) && !isListed(name, keep));
+  // `code` is OAuth's secret in a URL or a form, but in most JSON it names an error.
+  const isSecretOrCode = (name: string) =>
+    isSecret(name) || (name === "code" && !isListed(name, keep));
 
   const hide = (value: string) => {
     if (learning && value.length >= MIN_LEARNED_LENGTH && learned.size < MAX_LEARNED) {
@@ -76,20 +78,17 @@ export function createRedactor(
 
   function scrub(text: string, type = "", depth = 0): string {
     if (depth > MAX_NESTING) return REDACTED;
-    const isJson = isJsonType(type) || /^\s*(\{|\[\s*["{[])/.test(text);
-    // `code` is OAuth's secret in a URL or a form, but in most JSON it names an error.
-    const alsoCode = !isJson || /"(grant_type|client_id)"/.test(text);
-    const policy: Policy = {
-      isSecret: (name) => isSecret(name, alsoCode),
-      hide,
-      inner: (value) => scrub(value, "", depth + 1),
-    };
+    // Most names and values have no syntax in them at all.
+    if (!/[="<@%+]/.test(text)) return hideValues(text);
+    const inner = (value: string) => scrub(value, "", depth + 1);
+    const policy: Policy = { isSecret: isSecretOrCode, hide, inner };
     if (type.startsWith("multipart/")) return hideValues(redactParts(text, policy));
-    if (isJson) return redactJson(text, policy);
-    text = redactUrls(hideValues(text), () => false);
-    // Events, and messages that quote a body, have JSON after some words.
-    text = text.replace(/\{\s*".*/g, (json) => redactJson(json, policy));
-    return redactPairs(redactElements(text, policy), policy, type === MEDIA_TYPES.FORM_URLENCODED);
+    const prose = (part: string) => {
+      part = redactElements(redactUrls(hideValues(part), () => false), policy);
+      return redactPairs(part, policy, type === MEDIA_TYPES.FORM_URLENCODED);
+    };
+    const isOAuth = /"(grant_type|client_id)"/.test(text);
+    return hideValues(redactJson(text, isOAuth ? policy : { isSecret, hide, inner }, prose));
   }
 
   function hideValues(text: string): string {
@@ -105,7 +104,7 @@ export function createRedactor(
   const body = (text: string, type?: string | null) => scrub(text, mediaType(type));
 
   return {
-    isSecret: (name) => isSecret(name),
+    isSecret,
     url: (url) => scrub(url),
     text: (text) => scrub(text),
     header,

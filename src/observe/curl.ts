@@ -1,0 +1,116 @@
+import type { Call } from "../options/call.ts";
+import type { Redactor } from "../redact/redactor.ts";
+import { viewOf } from "./body.ts";
+
+// Text here is "byte text", one character for each byte to send, until it is quoted.
+
+/** Linux refuses an argument over 128 KiB. A pipe from the shell's own `printf` has no limit. */
+const LONGEST_ARGUMENT = 100_000;
+/** What can't stand between quotes, or what a terminal would act on, or hide, when it is pasted. */
+const UNPRINTABLE = /[^\P{C}\n]|\ufffd/u;
+
+/** A command for a POSIX shell that sends `call` with curl. Without a redactor, secrets stay in. */
+export function toCurl(call: Call, redactor?: Redactor): string {
+  const { method } = call;
+  const { "content-length": _recounted, ...headers } = redactor?.headers(call.headers) ??
+    call.headers;
+  const url = redactor?.url(call.url) ?? call.url;
+  const { input = "", data, contentType = headers["content-type"] } = describeBody(call, redactor);
+  const words = [`curl ${quote(utf8(url))}`];
+  if (/[[\]{}]/.test(url)) words.push("--globoff");
+  if (method === "HEAD") words.push("--head");
+  else if (method !== (data ? "POST" : "GET")) words.push(`--request ${quote(method)}`);
+  if (headers["accept-encoding"]) words.push("--compressed");
+
+  const lines = Object.entries(contentType ? { ...headers, "content-type": contentType } : headers)
+    .map(([name, value]) => value ? `${name}: ${value}` : `${name};`);
+  // Left alone, curl would call any body a form, and give an empty POST no length.
+  if (data && contentType === undefined) lines.push("content-type:");
+  if (!data && /^(POST|PUT|PATCH)$/.test(method)) lines.push("content-length: 0");
+  const options = lines.map((line) => `--header ${quote(line)}`);
+  return input + [words.join(" "), ...options, ...data ? [data] : []].join(" \\\n  ");
+}
+
+interface CurlBody {
+  /** What comes before `curl`, to feed it. */
+  input?: string;
+  /** The option that sends the body. */
+  data?: string;
+  contentType?: string;
+}
+
+function describeBody({ body, headers }: Call, redactor?: Redactor): CurlBody {
+  if (body === null) return {};
+  const data = "--data-binary @-";
+  if (body instanceof FormData) return { ...describeForm(body, redactor), data };
+  const bytes = viewOf(body);
+  // A stream or a file can't be read here. The name is ours, so no upload can pick a local file.
+  if (!bytes && typeof body !== "string") return { input: "< body.bin ", data };
+
+  const raw = bytes ? byteText(bytes) : utf8(body as string);
+  const hide = (text: string) => redactor?.body(text, headers["content-type"]) ?? text;
+  const text = fromUtf8(raw);
+  const content = utf8(text) === raw ? utf8(hide(text)) : hide(raw);
+  return content.length > LONGEST_ARGUMENT || UNPRINTABLE.test(fromUtf8(content))
+    ? { input: `${printf(content)} | `, data }
+    : { data: `--data-raw ${quote(content)}` };
+}
+
+/** Written out in full, as curl's own `--form` reads `=`, `;`, `@` and `<` in names and values. */
+function describeForm(form: FormData, redactor?: Redactor): CurlBody {
+  const boundary = crypto.randomUUID();
+  const crlf = (text: string) => text.replace(/\r\n?|\n/g, "\r\n");
+  const escape = (text: string) => text.replace(/["\r\n]/g, encodeURIComponent);
+  const files: string[] = [];
+  const commands = [...form].map(([name, value]) => {
+    let part = `--${boundary}\r\nContent-Disposition: form-data; name="${escape(crlf(name))}"`;
+    const isText = typeof value === "string";
+    if (!isText) {
+      part += `; filename="${escape(value.name)}"\r\n`;
+      part += `Content-Type: ${value.type || "application/octet-stream"}`;
+    }
+    part += `\r\n\r\n${isText ? `${crlf(value)}\r\n` : ""}`;
+    const command = printf(utf8(redactor?.body(part, "multipart/form-data") ?? part));
+    if (isText) return command;
+    files.push(`file${files.length + 1}.bin`);
+    return `${command}; cat ${files.at(-1)}; printf '\\r\\n'`;
+  });
+  commands.push(printf(`--${boundary}--\r\n`));
+  return {
+    // A missing file stops the command, rather than being sent as an empty one.
+    input: `${files.length ? `ls ${files.join(" ")} >&2 && ` : ""}{\n  ${
+      commands.join("\n  ")
+    }\n} | `,
+    contentType: `multipart/form-data; boundary=${boundary}`,
+  };
+}
+
+/** One shell word that stands for exactly these bytes. */
+function quote(bytes: string): string {
+  if (/^[\w.-]+$/.test(bytes)) return bytes;
+  const text = fromUtf8(bytes);
+  return UNPRINTABLE.test(text) ? `"$(${printf(bytes)})"` : `'${text.replaceAll("'", "'\\''")}'`;
+}
+
+/** A command that prints exactly these bytes, itself in printable ASCII. */
+function printf(bytes: string): string {
+  const named: Record<string, string> = { "\r": "\\r", "\n": "\\n", "%": "%%", "\\": "\\\\" };
+  const format = bytes.replace(
+    /[^ -~]|[%\\'!]/g,
+    (byte) => named[byte] ?? `\\${byte.charCodeAt(0).toString(8).padStart(3, "0")}`,
+  );
+  return `printf -- '${format}'`;
+}
+
+function byteText(bytes: Uint8Array): string {
+  return Array.from(bytes, (byte) => String.fromCharCode(byte)).join("");
+}
+
+function utf8(text: string): string {
+  return byteText(new TextEncoder().encode(text));
+}
+
+function fromUtf8(bytes: string): string {
+  const array = Uint8Array.from(bytes, (byte) => byte.charCodeAt(0));
+  return new TextDecoder("utf-8", { ignoreBOM: true }).decode(array);
+}
