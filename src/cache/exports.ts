@@ -1,1 +1,4 @@
+export { CacheControl } from "./cache_control.ts";
 export { cacheFeature, type CacheFeatureOptions } from "./feature.ts";
+export type { CacheStats, HttpCache } from "./http_cache.ts";
+export type { CacheMode, CacheOptions } from "./options.ts";

@@ -1,0 +1,78 @@
+import { invalid } from "../http/invalid.ts";
+import type { Call } from "../options/call.ts";
+import { isUsualSecret } from "../redact/names.ts";
+import { type Caller, identifies, isIgnored, routeOf } from "./identity.ts";
+import type { Policy } from "./options.ts";
+import { sha256 } from "./sha256.ts";
+
+/** Every key of the cache starts with this. */
+export const PREFIX = "cache:";
+
+/** A hash of `parts`, which keeps them apart whatever they hold. */
+export function digest(...parts: unknown[]): string {
+  return sha256(JSON.stringify(parts));
+}
+
+/**
+ * The key of a URL without its query, and the start of the key of each of its entries. A write
+ * invalidates all of them, since a query may differ by nothing but the user's credentials.
+ */
+export function pathKey(url: string): string {
+  return PREFIX + sha256(url.slice(0, queryStart(url)));
+}
+
+/** What sets an entry apart from the others of its path. `body` is the hash of the request's. */
+export function entryKey(caller: Caller, policy: Policy, route: string, body?: string): string {
+  const { call, proofs } = caller;
+  const { shared, respectHeaders, isolation, varyHeaders, ignoreHeaders } = policy;
+  return digest(
+    call.method === "HEAD" ? "GET" : call.method,
+    policy.key === undefined ? call.url.slice(queryStart(call.url)) : customQuery(call, policy),
+    body ? [body, call.headers["content-type"]] : 0,
+    // What one set of rules let into a store must not be served under stricter ones.
+    [+!!shared, +(respectHeaders ?? true), varyHeaders ?? 0, ignoreHeaders ?? 0],
+    route,
+    isolation === "vary" ? 0 : [proofs, headersOf(call, (name) => identifies(name, policy))],
+  );
+}
+
+/** Equal for calls that would send the same request and treat its answer alike. */
+export function flightKey(caller: Caller, policy: Policy, ...more: unknown[]): string {
+  const { call, proofs } = caller;
+  const { retries, maxResponseSize } = call.options;
+  const headers = headersOf(call, (name) => !isIgnored(name, policy));
+  const rules = [{ ...policy, store: 0 }, retries, maxResponseSize];
+  return digest(call.method, call.url, headers, proofs, routeOf(call), rules, more);
+}
+
+/** A hash of a request's body, or `undefined` for a stream or a form, which can't be read twice. */
+export async function bodyKey(body: BodyInit): Promise<string | undefined> {
+  if (body instanceof FormData || Symbol.asyncIterator in Object(body)) return;
+  const hash = await crypto.subtle.digest("SHA-256", await new Response(body).arrayBuffer());
+  return new Uint8Array(hash).join();
+}
+
+/** The parameters of the call's query that are, or may be, credentials. */
+export function secretParameters({ url, state }: Call): [name: string, value: string][] {
+  return [...new URLSearchParams(url.slice(queryStart(url)))]
+    .filter(([name, value]) => isUsualSecret(name) || state.secrets?.includes(value));
+}
+
+/** The custom key, with the parameters that say who is calling. */
+function customQuery(call: Call, { key }: Policy): unknown[] {
+  const text = typeof key === "function" ? key(call) : key;
+  if (typeof text !== "string") invalid("cache.key", "a function that gives text", text);
+  const defaults = call.state.defaultQuery ?? {};
+  const ofClient = [...new URL(call.url).searchParams]
+    .filter(([name]) => name in defaults || name.split("[")[0]! in defaults);
+  return [text, ofClient, secretParameters(call), call.options.base?.search];
+}
+
+function queryStart(url: string): number {
+  const index = url.indexOf("?");
+  return index < 0 ? url.length : index;
+}
+
+function headersOf({ headers }: Call, counts: (name: string) => boolean): string[] {
+  return Object.keys(headers).filter(counts).sort().map((name) => `${name}:${headers[name]}`);
+}
