@@ -4,4 +4,5 @@
  * @module
  */
 
+export { type Cassette, type CassetteOptions, useCassette } from "./cassette.ts";
 export { FileStore, type FileStoreOptions } from "./file_store.ts";

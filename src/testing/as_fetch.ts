@@ -1,10 +1,9 @@
 import { discard } from "../response/exchange.ts";
 import type { Call } from "../options/call.ts";
 import { override } from "../response/response.ts";
+import { TAKES_CALL } from "../transport/send.ts";
 import { isStream, type Outgoing, type Send } from "./outgoing.ts";
 
-/** Asks the pipeline for the call, which brings the client's clock and secrets. */
-const TAKES_CALL = Symbol.for("@x/fetch.takesCall");
 const REDIRECTS = [301, 302, 303, 307, 308];
 const MAX_REDIRECTS = 20;
 const CREDENTIALS = ["authorization", "cookie", "proxy-authorization"];
@@ -27,6 +26,7 @@ export function asFetch(send: Send): typeof fetch {
       request = nextHop(request, response.status, location);
     }
   };
+  // The call brings the client's clock and secrets.
   return Object.assign(standard, { [TAKES_CALL]: true }) as unknown as typeof fetch;
 }
 

@@ -4,7 +4,9 @@ import { invalid } from "../http/invalid.ts";
 export function checkOptions(
   options: object,
   owner: string,
-  types: Readonly<Record<string, "boolean" | "function" | "object" | "string" | null>>,
+  types: Readonly<
+    Record<string, "boolean" | "function" | "list" | "number" | "object" | "string" | null>
+  >,
 ): void {
   if (typeof options !== "object" || !options) invalid(owner, "an object", options);
   for (const [name, value] of Object.entries(options)) {
@@ -13,7 +15,9 @@ export function checkOptions(
       throw new TypeError(`${owner} has no option ${JSON.stringify(name)}; it takes ${known}`);
     }
     const type = types[name];
-    const actual: string = typeof value;
-    if (type && value !== undefined && actual !== type) invalid(name, `a ${type}`, value);
+    const actual = Array.isArray(value) ? "list" : value === null ? "null" : typeof value;
+    if (type && value !== undefined && actual !== type) {
+      invalid(name, type === "object" ? "an object" : `a ${type}`, value, actual === "string");
+    }
   }
 }

@@ -1,6 +1,6 @@
 import { BaseError } from "../http/errors.ts";
 
-/** A mock has no answer: `ERR_UNMATCHED_REQUEST` or `ERR_SEQUENCE_EMPTY`. */
+/** A mock has no answer: `ERR_UNMATCHED_REQUEST`, `ERR_SEQUENCE_EMPTY` or `ERR_BODY_MISSING`. */
 export class MockError extends BaseError {
   /** The literal name. */
   override readonly name = "MockError";
@@ -8,7 +8,7 @@ export class MockError extends BaseError {
   readonly retryable = false;
 }
 
-/** A recording can't be read: `ERR_RECORDING`. The message names the place. */
+/** Recordings can't be read: `ERR_RECORDING`, which names the place, or `ERR_NO_CASSETTE`. */
 export class RecordingError extends BaseError {
   /** The literal name. */
   override readonly name = "RecordingError";

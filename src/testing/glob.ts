@@ -1,8 +1,8 @@
-/** Whether all of `text` fits `pattern`, in which `*` is any run of characters. */
-export function matchesGlob(pattern: string, text: string): boolean {
-  const [first = "", ...middle] = pattern.split("*");
-  const last = middle.pop();
-  if (last === undefined) return pattern === text;
+/** Whether all of `text` fits `pattern`, in which `wildcard` is any run of characters. */
+export function matchesGlob(pattern: string, text: string, wildcard = "*"): boolean {
+  if (!pattern.includes(wildcard)) return pattern === text;
+  const [first = "", ...middle] = pattern.split(wildcard);
+  const last = middle.pop()!;
   if (!text.startsWith(first)) return false;
   // The leftmost place for each piece leaves the most room for the rest, so nothing backtracks.
   let position = first.length;

@@ -8,6 +8,8 @@ export interface Placement {
   readonly role: "watcher" | "server";
   /** Whether it also gets what is sent with the global `fetch`. */
   readonly global?: boolean;
+  /** Told when it is removed, by whomever. */
+  readonly onRemove?: () => void;
 }
 
 /** In the order of installation. */
@@ -37,6 +39,7 @@ function chain(entries: typeof installed): Send {
 }
 
 function update(entries: typeof installed): void {
+  for (const entry of installed) if (!entries.includes(entry)) entry.onRemove?.();
   installed = entries;
   const send = chain(entries);
   ambient.fetch = entries.length

@@ -26,6 +26,8 @@ export type Answer =
 
 /** What a mock response does. For the kit's own use. */
 export let replyOf: (response: MockResponse) => Reply;
+/** A mock response that does `reply`. For the kit's own use. */
+export let withReply: (reply: Reply) => MockResponse;
 
 /** A response or a fault that can be served many times. Its methods return a changed copy. */
 export class MockResponse {
@@ -33,6 +35,7 @@ export class MockResponse {
 
   static {
     replyOf = (response) => response.#reply;
+    withReply = (reply) => new MockResponse().#with(reply);
   }
 
   /** Text and bytes are sent as they are, and other data as JSON. */
@@ -47,12 +50,12 @@ export class MockResponse {
 
   /** A response with `data` as JSON. */
   static json(data: unknown, status = 200, headers?: HeadersInit): MockResponse {
-    return new MockResponse().#with(toJsonReply(status, data, headers));
+    return withReply(toJsonReply(status, data, headers));
   }
 
   /** A standard `Response`, so that it can be delayed or broken. */
   static from(response: Response): MockResponse {
-    return new MockResponse().#with({ open: undefined, ...keepResponse(response) });
+    return withReply(keepResponse(response));
   }
 
   /** Answers that are served one after another. */

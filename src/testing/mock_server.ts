@@ -106,7 +106,8 @@ export class MockServer {
   /** Adds a pattern. */
   on(pattern: RequestPattern, answer: Answer): this {
     if (answer === undefined) invalid("answer", "a response, a function or data", answer);
-    this.#routes.push({ pattern: new Pattern(pattern), answer, served: 0 });
+    const checked = pattern instanceof Pattern ? pattern : new Pattern(pattern);
+    this.#routes.push({ pattern: checked, answer, served: 0 });
     return this;
   }
 
@@ -123,9 +124,8 @@ export class MockServer {
     return this;
   }
 
-  /** Forgets what was sent, and notes requests from here on. A new server already does. */
+  /** Notes requests again, for the assertions. A new server already does. */
   startRecording(): this {
-    this.#log.length = 0;
     this.#isRecording = true;
     return this;
   }

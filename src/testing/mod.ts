@@ -4,7 +4,7 @@
  * @module
  */
 
-export { MockError } from "./errors.ts";
+export { MockError, RecordingError } from "./errors.ts";
 export { FakeClock, type FakeClockOptions } from "./fake_clock.ts";
 export {
   type Answer,
@@ -21,5 +21,9 @@ export {
   type MockServerOptions,
 } from "./mock_server.ts";
 export type { ExpectedField, RequestDetails, RequestMatch, RequestPattern } from "./pattern.ts";
+export type { MatchOptions } from "./recording/likeness.ts";
+export { Recorder, type RecorderOptions, type RecordingSource } from "./recording/recorder.ts";
+export type { RecordedRequest, RecordedResponse, Recording } from "./recording/recording.ts";
+export type { ReplayOptions } from "./recording/replay.ts";
 export type { MockBody } from "./reply.ts";
 export type { SentRequest } from "./sent_request.ts";

@@ -1,0 +1,122 @@
+import { systemClock } from "../../http/clock.ts";
+import { LimitError, NetworkError } from "../../http/errors.ts";
+import type { Call } from "../../options/call.ts";
+import { toFailure } from "../../transport/failure.ts";
+import { deliver } from "../deliver.ts";
+import { isStream, type Outgoing, type Send, toStream } from "../outgoing.ts";
+import { boundaryOf, fromLatin1, toLatin1 } from "./bytes.ts";
+import type { RecordedRequest, Recording } from "./recording.ts";
+import { Tap } from "./tap.ts";
+
+/** Stands in for a runtime's random boundary, so that the same form is recorded the same. */
+const BOUNDARY = "x-fetch-recorded-boundary";
+
+/** One exchange as it is being recorded. */
+export class Capture {
+  readonly #outgoing: Outgoing;
+  readonly #headers: Headers;
+  readonly #limit: number;
+  readonly #timestamp = Date.now();
+  #upload?: Tap;
+  #download?: Tap;
+  #head?: Pick<Response, "status" | "statusText" | "headers">;
+  #duration?: number;
+  #fault: Recording["fault"] = "stall";
+
+  constructor(outgoing: Outgoing, limit: number) {
+    this.#outgoing = outgoing;
+    this.#headers = new Headers(outgoing.init.headers);
+    this.#limit = limit;
+  }
+
+  /** The call, which knows its secrets. */
+  get call(): Call | undefined {
+    return this.#outgoing.call;
+  }
+
+  /** Sends the request on, and watches it and its response go by. */
+  async send(next: Send): Promise<Response> {
+    const { url, init: { method, signal } } = this.#outgoing;
+    let response: Response;
+    try {
+      response = await next(await this.#watchUpload());
+    } catch (error) {
+      if (!signal?.aborted) this.#fault = faultOf(error);
+      throw error;
+    }
+    this.#fault = undefined;
+    const { status, statusText, headers, body } = response;
+    // An upgrade can't be replayed.
+    if (status < 200) return response;
+    this.#head = { status, statusText, headers: new Headers(headers) };
+    this.#duration = Date.now() - this.#timestamp;
+    if (!body) return response;
+
+    const download = this.#download = new Tap(body, this.#limit, signal);
+    download.drain();
+    const reply = { status, statusText, headers, open: () => download.stream() };
+    return deliver(reply, { method, url, signal, clock: systemClock });
+  }
+
+  /** Resolves when no more of the response's body will be recorded. */
+  async settled(): Promise<void> {
+    await this.#download?.drain();
+  }
+
+  /** The exchange as it stands. Nothing, if what failed was not the network. */
+  toRecording(): Recording | undefined {
+    if (!this.#head && !this.#fault) return;
+    const { url, init: { method } } = this.#outgoing;
+    if (this.#upload?.isTooLarge || this.#download?.isTooLarge) {
+      const reason = `Can't record a body over maxBodySize, ${this.#limit} bytes`;
+      throw new LimitError("ERR_LIMIT", reason, { method, url, state: { attempts: 1 } });
+    }
+    const request = withFixedBoundary({
+      method,
+      url,
+      headers: new Headers(this.#headers),
+      body: this.#upload?.bytes() ?? new Uint8Array(),
+      anyBody: !!this.#upload?.end,
+    });
+    const response = this.#head && {
+      ...this.#head,
+      headers: new Headers(this.#head.headers),
+      body: this.#download?.bytes() ?? new Uint8Array(),
+      end: this.#download?.end,
+    };
+    const timestamp = this.#timestamp;
+    return { request, response, fault: this.#fault, timestamp, duration: this.#duration };
+  }
+
+  async #watchUpload(): Promise<Outgoing> {
+    const { init } = this.#outgoing;
+    if (init.body === undefined || init.body === null) return this.#outgoing;
+    if (isStream(init.body)) {
+      this.#upload = new Tap(toStream(init.body), this.#limit);
+      return { ...this.#outgoing, init: { ...init, body: this.#upload.stream() } };
+    }
+    // Any other body can be read twice, so the original goes out untouched.
+    const copy = new Response(init.body);
+    const type = copy.headers.get("content-type");
+    if (type && !this.#headers.has("content-type")) this.#headers.set("content-type", type);
+    this.#upload = copy.body ? new Tap(copy.body, this.#limit) : undefined;
+    await this.#upload?.drain();
+    return this.#outgoing;
+  }
+}
+
+function faultOf(error: unknown): Recording["fault"] {
+  // The client's own reading of each runtime's errors, for a request with nothing to hide.
+  const failure = toFailure(error, { headers: {}, state: {} } as Call);
+  if (failure instanceof NetworkError) return failure.unsent ? "refused" : "reset";
+}
+
+function withFixedBoundary(request: RecordedRequest): RecordedRequest {
+  const { headers, body } = request;
+  const boundary = boundaryOf(headers);
+  const text = boundary && toLatin1(body);
+  if (!text || text.includes(BOUNDARY)) return request;
+  const type = headers.get("content-type")!.replace(/(boundary="?)[^";]+/i, `$1${BOUNDARY}`);
+  headers.set("content-type", type);
+  return { ...request, body: fromLatin1(text.replaceAll(`--${boundary}`, `--${BOUNDARY}`)) };
+}

@@ -1,0 +1,110 @@
+import { MEDIA_TYPES, mediaType } from "../../http/media_type.ts";
+import { REDACTED } from "../../http/redact.ts";
+import type { Difference } from "../expectation.ts";
+import { matchesGlob } from "../glob.ts";
+import { asJson, asText, boundaryOf, fromLatin1, toLatin1 } from "./bytes.ts";
+import type { RecordedRequest } from "./recording.ts";
+
+/** What makes a request the same as a recorded one, beside its method and URL. */
+export interface MatchOptions {
+  /** Whether the bodies must be the same. Default: true. */
+  matchBody?: boolean;
+  /** Headers that must be the same. Default: none. */
+  matchHeaders?: readonly string[];
+  /** Query parameters, form fields and JSON fields that may differ, such as a nonce. */
+  ignore?: readonly string[];
+}
+
+/** The parts of a request that are compared, as plain data with its keys in order. */
+export interface Likeness {
+  readonly url: string;
+  readonly method: string;
+  readonly query: unknown;
+  readonly headers: unknown;
+  readonly body?: unknown;
+}
+
+/** What is left of `request` without the order of its fields and without what may differ. */
+export function likenessOf(request: RecordedRequest, options: MatchOptions): Likeness {
+  const { matchBody = true, matchHeaders = [], ignore = [] } = options;
+  const [url = "", ...query] = request.url.split("?");
+  const headers = matchHeaders.map((name) => [name, request.headers.get(name)]);
+  return {
+    url,
+    method: request.method,
+    query: canonical(group(new URLSearchParams(query.join("?"))), ignore),
+    headers: Object.fromEntries(headers),
+    ...matchBody && !request.anyBody && { body: canonical(parseBody(request), ignore) },
+  };
+}
+
+function parseBody({ headers, body }: RecordedRequest): unknown {
+  const boundary = boundaryOf(headers);
+  if (boundary) return group(partsOf(toLatin1(body), boundary));
+  const text = textOf(body);
+  const isForm = mediaType(headers.get("content-type")) === MEDIA_TYPES.FORM_URLENCODED;
+  return asJson(text) ?? (isForm ? group(new URLSearchParams(text)) : text);
+}
+
+function textOf(bytes: Uint8Array): string {
+  return asText(bytes) ?? toLatin1(bytes);
+}
+
+/** Each part's name and content. Runtimes spell the rest differently. */
+function partsOf(body: string, boundary: string): [string, string][] {
+  return body.split(`--${boundary}`).slice(1, -1).map((part) => {
+    const start = part.indexOf("\r\n\r\n");
+    const name = /\bname="([^"]*)"/i.exec(part.slice(0, start))?.[1] ?? "";
+    return [textOf(fromLatin1(name)), textOf(fromLatin1(part.slice(start + 4, -2)))];
+  });
+}
+
+/** Values by name. The order of a repeated name's values counts. */
+function group(pairs: Iterable<[string, string]>): object {
+  const lists = new Map<string, string[]>();
+  for (const [name, value] of pairs) lists.get(name)?.push(value) ?? lists.set(name, [value]);
+  return Object.fromEntries(
+    [...lists].map(([name, list]) => [name, list[1] === undefined ? list[0] : list]),
+  );
+}
+
+function canonical(value: unknown, ignore: readonly string[]): unknown {
+  if (Array.isArray(value)) return value.map((item) => canonical(item, ignore));
+  if (!isObject(value)) return value;
+  const names = Object.keys(value).filter((name) => !ignore.includes(name)).sort();
+  return Object.fromEntries(names.map((name) => [name, canonical(value[name], ignore)]));
+}
+
+function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null;
+}
+
+/** The first place where `actual` isn't `expected`, in which what was redacted may be anything. */
+export function differRecorded(
+  expected: unknown,
+  actual: unknown,
+  path: string[] = [],
+): Difference | undefined {
+  if (expected === actual || (expected === REDACTED && actual !== undefined)) return;
+  if (typeof expected === "string" && typeof actual === "string") {
+    if (matchesGlob(expected, actual, REDACTED)) return;
+  }
+  if (
+    !isObject(expected) || !isObject(actual) || Array.isArray(expected) !== Array.isArray(actual)
+  ) {
+    return { path, expected, actual };
+  }
+  const unseen = new Map(Object.entries(actual));
+  for (const [name, value] of Object.entries(expected)) {
+    // A name can be a secret too, as in a query that is one bare token.
+    const key = name.includes(REDACTED)
+      ? [...unseen.keys()].find((key) => key === name || !Object.hasOwn(expected, key)) ?? name
+      : name;
+    const difference = differRecorded(value, unseen.get(key), [...path, name]);
+    if (difference) return difference;
+    unseen.delete(key);
+  }
+  for (const [name, value] of unseen) {
+    return { path: [...path, name], expected: undefined, actual: value };
+  }
+}

@@ -1,0 +1,100 @@
+import { isTextType, mediaType } from "../../http/media_type.ts";
+import { REDACTED } from "../../http/redact.ts";
+import type { Call } from "../../options/call.ts";
+import {
+  createRedactor,
+  type RedactOption,
+  type Redactor,
+  type RedactRules,
+} from "../../redact/redactor.ts";
+import { charsetOf, decodeText } from "../../response/decode.ts";
+import { asText, fromLatin1, toLatin1, toUtf8 } from "./bytes.ts";
+import type { Recording } from "./recording.ts";
+
+type Message = { readonly url?: string; readonly headers: Headers; readonly body: Uint8Array };
+
+/** Hides the secrets that `option`, the calls' own `redact` options and the usual names point to. */
+export function redactAll(
+  recordings: readonly Recording[],
+  option: RedactOption,
+  calls: readonly Call[],
+): Recording[] {
+  const options = calls.map(({ options }) => (options as { redact?: RedactOption }).redact);
+  const rules = merge([option, ...options]);
+  const secrets = [...new Set(calls.flatMap(({ state }) => state.secrets ?? []))];
+  // A token that one response hands out may turn up unnamed in any other exchange.
+  const shared = createRedactor(rules, secrets);
+  for (const recording of recordings) study(shared, recording);
+  // A redactor learns only so many values, so each exchange's own are learned again.
+  return recordings.map((recording) =>
+    redact(shared, redact(study(createRedactor(rules), recording), recording))
+  );
+}
+
+function merge(options: readonly (RedactOption | undefined)[]): RedactRules {
+  const all = [...new Set(options)]
+    .map((option) => (Array.isArray(option) ? { names: option } : option || {}) as RedactRules);
+  return {
+    names: all.flatMap(({ names = [] }) => names),
+    values: all.flatMap(({ values = [] }) => values),
+    keep: all.flatMap(({ keep = [] }) => keep),
+  };
+}
+
+function study(redactor: Redactor, { request, response }: Recording): Redactor {
+  for (const message of response ? [request, response] : [request]) {
+    redactor.learn({ ...message, body: readable(message)?.text });
+  }
+  return redactor;
+}
+
+function redact(redactor: Redactor, recording: Recording): Recording {
+  const { request, response } = recording;
+  return {
+    ...recording,
+    request: { ...redactMessage(redactor, request), url: redactor.url(request.url) },
+    response: response && redactMessage(redactor, response),
+  };
+}
+
+function redactMessage<Kind extends Message>(redactor: Redactor, message: Kind): Kind {
+  const headers = new Headers();
+  for (const [name, value] of message.headers) {
+    const isCookie = name === "set-cookie" && redactor.isSecret(name);
+    headers.append(name, isCookie ? redactCookie(redactor, value) : redactor.header(name, value));
+  }
+  const { text = "", encode = toUtf8 } = readable(message) ?? {};
+  const shown = redactor.body(text, message.headers.get("content-type"));
+  const body = shown === text ? message.body : encode(shown);
+  if (shown !== text && headers.has("content-length") && !headers.has("content-encoding")) {
+    headers.set("content-length", `${body.length}`);
+  }
+  return { ...message, headers, body };
+}
+
+/** Keeps a cookie's name and attributes, so that a jar treats the replayed one as it did the real. */
+function redactCookie(redactor: Redactor, line: string): string {
+  const [pair = "", ...attributes] = line.split(";");
+  const name = pair.slice(0, pair.indexOf("=") + 1);
+  return [pair === name ? pair : name + REDACTED, ...attributes.map(redactor.text)].join(";");
+}
+
+/** A body as text, and the way back to bytes. Nothing, for a binary one. */
+function readable(
+  { headers, body }: Message,
+): { text: string; encode: (text: string) => Uint8Array } | undefined {
+  const text = asText(body);
+  if (text !== undefined) return { text, encode: toUtf8 };
+  const type = headers.get("content-type");
+  if (!isTextType(type) && !mediaType(type).startsWith("multipart/")) return;
+  const charset = charsetOf(body, type);
+  return /^utf-?16/i.test(charset ?? "")
+    ? { text: decodeText(body, charset), encode: toUtf16 }
+    : { text: toLatin1(body), encode: fromLatin1 };
+}
+
+/** With a BOM, which overrules the declared byte order. */
+function toUtf16(text: string): Uint8Array {
+  const units = Uint16Array.from(`\ufeff${text}`.split(""), (char) => char.charCodeAt(0));
+  return new Uint8Array(units.buffer);
+}

@@ -1,0 +1,79 @@
+import { RecordingError } from "../errors.ts";
+
+/** Engines can't hold a string of twice this length. */
+const MAX_SIZE = 256 * 2 ** 20;
+
+/** The error for a file or text that can't be read. */
+export function damage(name: string, place: string, problem: string): RecordingError {
+  return new RecordingError("ERR_RECORDING", `Can't read ${name}: ${place} ${problem}`);
+}
+
+/** Parses a JSON file, however an editor or a shell saved it. An error quotes none of it. */
+export function parseSource(source: string | Uint8Array, name: string): unknown {
+  if (source.length > MAX_SIZE) throw damage(name, "it", `is over the limit of ${MAX_SIZE} bytes`);
+  const text = (typeof source === "string" ? source : decode(source, name)).replace(/^\ufeff+/, "");
+  if (!text.trim()) throw damage(name, "it", "is empty");
+  try {
+    return JSON.parse(text);
+  } catch {
+    const offset = findSyntaxError(text);
+    const problem = offset === text.length
+      ? "is where the JSON ends too soon"
+      : text.startsWith("<<<<<<<", offset)
+      ? "has a merge conflict"
+      : "isn't valid JSON";
+    throw damage(name, placeOf(text, offset), problem);
+  }
+}
+
+function decode(bytes: Uint8Array, name: string): string {
+  // JSON starts with ASCII, so a zero byte gives UTF-16 away even without a BOM.
+  const [first, second] = bytes;
+  const isBigEndian = first === 0xfe || first === 0;
+  const charset = isBigEndian ? "utf-16be" : first === 0xff || second === 0 ? "utf-16le" : "utf-8";
+  try {
+    return new TextDecoder(charset, { fatal: true }).decode(bytes);
+  } catch {
+    const text = new TextDecoder(charset).decode(bytes);
+    const place = placeOf(text, text.indexOf("\ufffd"));
+    throw damage(name, place, `isn't ${charset.toUpperCase()}: save the file as UTF-8`);
+  }
+}
+
+function placeOf(text: string, offset: number): string {
+  const lines = text.slice(0, offset).split(/\r\n?|\n/);
+  return `line ${lines.length}, column ${lines.at(-1)!.length + 1}`;
+}
+
+/** Where `text` stops being JSON. Not every engine says, and those that do quote the text. */
+function findSyntaxError(text: string): number {
+  let at = 0;
+  const take = (pattern: RegExp) => {
+    pattern.lastIndex = at;
+    const found = pattern.test(text);
+    if (found) at = pattern.lastIndex;
+    return found;
+  };
+  const token = (pattern: RegExp) => take(/[ \t\r\n]*/y) && take(pattern);
+  const restOfString = () => {
+    while (take(/[ !#-[\]-\uffff]+|\\["\\/bfnrt]|\\u[\da-fA-F]{4}/y));
+    return take(/"/y);
+  };
+  const key = () => token(/"/y) && restOfString() && token(/:/y);
+
+  /** For each open container, whether it is an object. */
+  const open: boolean[] = [];
+  const closes = () => token(open.at(-1) ? /\}/y : /\]/y) && open.pop() !== undefined;
+  for (;;) {
+    if (open.at(-1) && !key()) return at;
+    if (token(/[[{]/y)) {
+      open.push(text[at - 1] === "{");
+      if (!closes()) continue;
+    } else if (token(/"/y)) {
+      if (!restOfString()) return at;
+    } else if (!token(/true|false|null|-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?/y)) return at;
+    while (open.length && closes());
+    if (!open.length) take(/[ \t\r\n]*/y);
+    if (!open.length || !token(/,/y)) return at;
+  }
+}
