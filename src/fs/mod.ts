@@ -6,3 +6,4 @@
 
 export { type Cassette, type CassetteOptions, useCassette } from "./cassette.ts";
 export { FileStore, type FileStoreOptions } from "./file_store.ts";
+export { type CertificateFiles, readCertificates } from "./certificates.ts";

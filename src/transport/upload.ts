@@ -1,0 +1,22 @@
+import { either } from "../http/wait.ts";
+
+/**
+ * When the source of an upload fails, workerd ends the body in good order, and the server takes the
+ * part for the whole. This makes `init` abort instead, which cuts the connection.
+ */
+export function abortOnSourceError(init: RequestInit): void {
+  const controller = new AbortController();
+  const source = (init.body as unknown as AsyncIterable<Uint8Array>)[Symbol.asyncIterator]();
+  init.signal = either(init.signal ?? undefined, controller.signal);
+  init.body = new ReadableStream<Uint8Array>({
+    pull: (stream) =>
+      source.next().then(
+        ({ done, value }) => done ? stream.close() : stream.enqueue(value),
+        (error) => {
+          controller.abort(error);
+          stream.error(error);
+        },
+      ),
+    cancel: () => void source.return?.(),
+  }, { highWaterMark: 0 });
+}
