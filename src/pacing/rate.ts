@@ -32,7 +32,7 @@ export async function awaitTurn(call: PacedCall, arrived: number): Promise<void>
       const { until } = holdOf(call);
       const turn = recordOf(call, name, { due: 0 });
       // Only a clock that was set back leaves it further ahead than this.
-      turn.due = Math.min(turn.due, now + rate.burst * interval);
+      turn.due = Math.min(turn.due, now + 1 + rate.burst * interval);
       const wait = Math.round(Math.max(until, turn.due - (rate.burst - 1) * interval) - now);
       if (wait <= 0) {
         turn.due = Math.max(turn.due, until, now - credit()) + interval;

@@ -1,0 +1,88 @@
+import { systemClock } from "../http/clock.ts";
+import { ignore, within } from "../http/wait.ts";
+import { discard } from "../response/exchange.ts";
+import { NativeResponse } from "../response/read.ts";
+import { checkOptions } from "./checks.ts";
+
+/** What a task is given. */
+export interface TaskContext {
+  /** Aborts when the task's result can no longer matter. Pass it to every call that it makes. */
+  readonly signal: AbortSignal;
+}
+
+/** Work for a combinator. Only a function can be aborted: a promise has already started. */
+export type Task<T = unknown> = PromiseLike<T> | ((context: TaskContext) => T | PromiseLike<T>);
+
+/** What a task gives. */
+export type ResultOf<T> = Awaited<T extends (...args: never[]) => infer Result ? Result : T>;
+
+/** The option that every combinator takes. */
+export interface AbortOptions {
+  /** Aborts the tasks, and makes the combinator reject with its reason. */
+  signal?: AbortSignal;
+}
+
+/** Deep enough for a combinator's result inside another's. */
+const RELEASE_DEPTH = 3;
+
+/** Frees the bodies in a result that nobody will get, except that of `kept`. */
+export function release(value: unknown, kept?: unknown, depth = RELEASE_DEPTH): void {
+  if (!value || value === kept) return;
+  if (value instanceof NativeResponse) discard(value);
+  else if (depth && (Array.isArray(value) || value.constructor === Object)) {
+    for (const inner of Object.values(value)) release(inner, kept, depth - 1);
+  }
+}
+
+/** A task that has been started. Its rejection is never unhandled. */
+export class Job<T> {
+  readonly result: Promise<T>;
+  readonly #controller = new AbortController();
+
+  constructor(task: Task<T>) {
+    const { signal } = this.#controller;
+    this.result = new Promise((resolve) =>
+      resolve(typeof task === "function" ? task({ signal }) : task)
+    );
+    this.result.catch(ignore);
+  }
+
+  /** Aborts the task, and frees its result whenever that comes. */
+  cancel(reason?: unknown, kept?: unknown): void {
+    if (this.#controller.signal.aborted) return;
+    this.#controller.abort(reason);
+    this.result.then((value) => release(value, kept)).catch(ignore);
+  }
+}
+
+/** Starts a task as part of some supervised work. It throws once that work has failed. */
+export type Start = <T>(task: Task<T>) => Job<T>;
+
+/**
+ * Runs `work`. If it fails or the signal aborts, every job that it started is cancelled, and so are
+ * the promises among `tasks`. If it succeeds none is, so that their results stay readable.
+ */
+export async function supervise<T>(
+  tasks: readonly unknown[],
+  options: AbortOptions,
+  work: (start: Start) => Promise<T>,
+  otherOptions: string[] = [],
+): Promise<T> {
+  const jobs = tasks.filter((task) => typeof task !== "function").map((t) => new Job(t as Task));
+  let failure: { reason: unknown } | undefined;
+  const start: Start = (task) => {
+    if (failure) throw failure.reason;
+    const job = new Job(task);
+    jobs.push(job);
+    return job;
+  };
+  try {
+    checkOptions(options, ...otherOptions);
+    options.signal?.throwIfAborted();
+    return await within(work(start), options.signal, systemClock, Infinity, ignore);
+  } catch (reason) {
+    failure = { reason };
+    for (const job of jobs) job.cancel(options?.signal?.reason);
+    throw reason;
+  }
+}

@@ -1,0 +1,38 @@
+/**
+ * Many requests at once: combinators, request groups and pagination.
+ *
+ * @module
+ */
+
+export { all, allSettled, any, race, sequence } from "./combine.ts";
+export type { Outcomes, Results, Step, StepContext, Tasks } from "./combine.ts";
+export { graph, type GraphResults, type GraphTask } from "./graph.ts";
+export type { AbortOptions, ResultOf, Task, TaskContext } from "./job.ts";
+export { batch, map, mapStream } from "./map.ts";
+export type {
+  BatchOptions,
+  ErrorMode,
+  MapOptions,
+  Mapped,
+  MapProgress,
+  MapStreamOptions,
+  Source,
+} from "./map.ts";
+export { paginate } from "./pagination/paginate.ts";
+export { PaginationError } from "./pagination/types.ts";
+export type {
+  FetchedPage,
+  Finder,
+  NextPage,
+  Page,
+  PageRequest,
+  Paginated,
+  PaginateOptions,
+  PagingClient,
+  PagingOptions,
+  Position,
+} from "./pagination/types.ts";
+export { type GroupClient, RequestGroup } from "./request_group.ts";
+export { delay, retry, timeout } from "./time.ts";
+export type { AttemptContext, RetryOptions, TimeoutOptions, WaitOptions } from "./time.ts";
+export type { ItemContext, Mapper } from "./window.ts";

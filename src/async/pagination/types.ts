@@ -1,0 +1,101 @@
+import type { FetchOptions } from "../../client/features.ts";
+import { BaseError } from "../../http/errors.ts";
+import type { ResponsePromise } from "../../response/promise.ts";
+import type { FetchResponse, Unchecked } from "../../response/response.ts";
+import type { Schema } from "../../response/schema.ts";
+
+/** The pages can't be followed: `ERR_PAGINATION`. */
+export class PaginationError extends BaseError {
+  /** The literal name. */
+  override readonly name = "PaginationError";
+}
+
+/** A client, as far as paging needs one. */
+export interface PagingClient {
+  /** Sends a call. */
+  request(method: string, url: string, options?: FetchOptions): ResponsePromise;
+}
+
+/** How the call for a page differs from the first call. */
+export interface PageRequest {
+  /** Its whole URL, absolute or relative to the page before. */
+  readonly url?: string;
+  /** Query parameters to lay over the first call's. */
+  readonly query?: Readonly<Record<string, unknown>>;
+  /** Fields to lay over the first call's JSON body. */
+  readonly json?: Readonly<Record<string, unknown>>;
+}
+
+/** A place in a list, to save as JSON and give back as `from`. */
+export interface Position {
+  /** The version of this format. */
+  readonly version: 1;
+  /** The page. */
+  readonly request: PageRequest;
+  /** How many items came before that page. */
+  readonly before: number;
+  /** How many of its own items are done. */
+  readonly skip: number;
+}
+
+/** A page as it was fetched. */
+export interface FetchedPage<Item = Unchecked> {
+  /** Its items. */
+  readonly items: Item[];
+  /** Its whole body, parsed. */
+  readonly body: Unchecked;
+  /** Its response, whose body has been read. */
+  readonly response: FetchResponse;
+}
+
+/** One page of a list. */
+export interface Page<Item = Unchecked> extends FetchedPage<Item> {
+  /** The number of items in the whole list, if the server tells. */
+  readonly total: number | undefined;
+  /** Where to resume once this page is done. */
+  readonly position: Position;
+}
+
+/** A dotted path into a page's body, or a function that finds the value. */
+export type Finder<Value> =
+  | string
+  | ((body: Unchecked, response: FetchResponse) => Value | null | undefined);
+
+/** How to page. Give at most one of `next`, `cursor`, `page` and `offset`. */
+export interface PagingOptions<Item = Unchecked> {
+  /** Where the items are. Default: the body, or its `items`, `data`, `results`, `records` or `value`. */
+  items?: Finder<readonly Item[]>;
+  /** Checks each item. */
+  schema?: Schema<Item>;
+  /** The path of the next page's URL in the body, or a function that says what to call next. */
+  next?: string | ((page: FetchedPage<Item>) => NextPage | Promise<NextPage>);
+  /** The query parameter that takes a cursor, and where a page gives the next one. */
+  cursor?: { param: string; path: Finder<string | number | false> };
+  /** Counts pages in this query parameter. `true` is `"page"`. */
+  page?: string | true;
+  /** The number of the first page. Default: 1. */
+  firstPage?: number;
+  /** Counts items in this query parameter. `true` is `"offset"`. */
+  offset?: string | true;
+  /** Where the number of items is, or `false` to ignore it. Default: the `X-Total-Count` header. */
+  total?: Finder<number | string> | false;
+  /** How many pages are fetched at once when the total is known. Default: 5. */
+  concurrency?: number;
+  /** A saved position to resume from. */
+  from?: Position | null;
+}
+
+/** What a `next` function gives: a URL, changes to the first call, or nothing at the end. */
+export type NextPage = string | URL | PageRequest | false | null | undefined;
+
+/** How to page, and the options of each page's call. */
+export interface PaginateOptions<Item = Unchecked>
+  extends PagingOptions<Item>, Omit<FetchOptions, "concurrency"> {}
+
+/** The items of a paged list. Each loop over it starts again from the beginning, or `from`. */
+export interface Paginated<Item = Unchecked> extends AsyncIterable<Item> {
+  /** Whole pages instead of items. */
+  pages(): AsyncGenerator<Page<Item>, void>;
+  /** Where to resume after all that has been yielded. */
+  readonly position: Position;
+}
