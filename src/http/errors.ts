@@ -1,4 +1,5 @@
-import { redactUrls } from "./redact.ts";
+import type { DebugInfo } from "./debug_info.ts";
+import { redactUrls, redactValues } from "./redact.ts";
 
 /** The call that an error is about. */
 export interface ErrorSubject {
@@ -7,7 +8,7 @@ export interface ErrorSubject {
   /** The request URL, which the error redacts. */
   readonly url: string;
   /** How far the call got. */
-  readonly state: { readonly attempts: number };
+  readonly state: Readonly<{ attempts: number; secrets?: string[]; debugInfo?: DebugInfo }>;
 }
 
 /** What every error of this package has. */
@@ -21,7 +22,7 @@ export interface FetchError extends Error {
   /** How many attempts were made. */
   readonly attempts: number;
   /** The snapshot of the call, when the `debug` option is on. */
-  readonly debugInfo?: import("./debug_info.ts").DebugInfo;
+  readonly debugInfo?: DebugInfo;
 }
 
 /** The constructor that the error classes share. */
@@ -38,10 +39,12 @@ const BRAND = Symbol.for("@x/fetch.error");
 function describedError(Base: ErrorConstructor): FetchErrorClass {
   return class extends Base {
     constructor(code: string, reason: string, subject?: ErrorSubject, cause?: unknown) {
-      const method = subject?.method ?? "";
-      const url = redactUrls(subject?.url ?? "");
-      super(subject ? `${reason} (${method} ${url})` : reason, cause ? { cause } : {});
-      Object.assign(this, { code, method, url, attempts: subject?.state.attempts ?? 0 });
+      const { method = "", url: fullUrl = "", state } = subject ?? {};
+      const { attempts = 0, secrets = [], debugInfo } = state ?? {};
+      const url = redactUrls(redactValues(fullUrl, secrets));
+      super(redactValues(reason, secrets) + (url && ` (${method} ${url})`), cause ? { cause } : {});
+      Object.assign(this, { code, method, url, attempts });
+      if (debugInfo) withHidden<FetchError>(this as never, { debugInfo });
     }
     get [BRAND]() {
       return true;

@@ -24,6 +24,14 @@ export const BODY_OPTIONS = ["json", "form", "multipart", "body"] as const;
 /** The body options, of which one at most is set. */
 export type Payload = { [Name in (typeof BODY_OPTIONS)[number]]?: unknown };
 
+/** The strongest body option that is set. Spelled out, as a loop is slow on the hot path. */
+export function bodyKind({ json, form, multipart, body }: Payload): keyof Payload | undefined {
+  if (json !== undefined) return "json";
+  if (form !== undefined) return "form";
+  if (multipart !== undefined) return "multipart";
+  if (body !== undefined) return "body";
+}
+
 /**
  * Encodes the body, and fits the headers to it. `ownType` says that the content type came with the
  * body, rather than from the client's defaults.

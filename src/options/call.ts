@@ -1,3 +1,4 @@
+import type { DebugInfo } from "../http/debug_info.ts";
 import {
   harmlessHeaders,
   type HeaderMap,
@@ -5,6 +6,7 @@ import {
   mergeHeaders,
 } from "../http/headers.ts";
 import type { CallEvent } from "./events.ts";
+import type { QueryRecord } from "./query.ts";
 import type { Settings } from "./settings.ts";
 
 /** What all the attempts and hops of one call share. The only part of a call that changes. */
@@ -21,6 +23,10 @@ export interface CallState {
   route?: string;
   /** Values that must not show in any error, log or recording. */
   secrets?: string[];
+  /** The client's own query parameters, which count as credentials. */
+  defaultQuery?: QueryRecord;
+  /** The snapshot, for the errors of later reads. */
+  debugInfo?: DebugInfo;
   /** Set while something observes the call. */
   report?: (event: CallEvent) => void;
 }

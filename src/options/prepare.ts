@@ -1,6 +1,6 @@
 import { basicAuthorization, harmlessHeaders, mergeHeaders } from "../http/headers.ts";
 import { invalid } from "../http/invalid.ts";
-import { BODY_OPTIONS, encodeBody } from "./body.ts";
+import { bodyKind, encodeBody } from "./body.ts";
 import { Call, type CallState, trusts } from "./call.ts";
 import { encodeQuery, type QueryRecord } from "./query.ts";
 import { configure, type Settings, type UnknownKey } from "./settings.ts";
@@ -23,6 +23,7 @@ export function prepare(
   const { origin, search, username, password } = target;
   let url = target.href;
   if (params) state.route = input;
+  if (client.query) state.defaultQuery = client.query;
 
   // Toward a foreign origin, only what the call itself supplies is sent.
   const foreign = client.base && !trusts(client, origin) &&
@@ -46,7 +47,7 @@ export function prepare(
   }
 
   let body: BodyInit | null = null;
-  const kind = BODY_OPTIONS.find((name) => credentials[name] !== undefined);
+  const kind = bodyKind(credentials);
   if (method === "GET" || method === "HEAD") {
     // A client's default body is meant for its other methods.
     if (kind && given[kind] !== undefined) invalid(kind, "a method that has a body", method);

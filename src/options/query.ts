@@ -45,6 +45,7 @@ export function flatten(
   emit: (key: string, leaf: string | Blob) => void,
   depth = 0,
 ): void {
+  if (typeof value === "string" || typeof value === "number") return emit(key, `${value}`);
   if (depth > MAX_DEPTH) invalid(name, `at most ${MAX_DEPTH} levels and no cycle`, value);
   if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer) {
     value = new Blob([value as BlobPart]);

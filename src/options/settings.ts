@@ -3,7 +3,7 @@ import { NetworkError, TimeoutError } from "../http/errors.ts";
 import { basicAuthorization, type HeaderMap, mergeHeaders } from "../http/headers.ts";
 import { invalid } from "../http/invalid.ts";
 import { ALIASES } from "./aliases.ts";
-import { BODY_OPTIONS, type Payload } from "./body.ts";
+import { BODY_OPTIONS, bodyKind, type Payload } from "./body.ts";
 import { type Feature, refuseMissingFeature } from "./feature.ts";
 import type { QueryRecord } from "./query.ts";
 import { CORE_RULES, REQUEST_RULES, type Rule } from "./rules.ts";
@@ -137,7 +137,7 @@ export function configure(inherited: Settings, options: object, unknown?: Unknow
   }
 
   // Any body given here replaces an inherited one of whichever kind.
-  const kind = BODY_OPTIONS.find((name) => given[name] !== undefined);
+  const kind = bodyKind(given);
   if (kind) { for (const name of BODY_OPTIONS) if (name !== kind) settings[name] = undefined; }
 
   if (signs) {

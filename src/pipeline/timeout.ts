@@ -35,7 +35,7 @@ export function timeout(
       call,
     );
     if (stopped) discard(response);
-    state.lastHeaders = response.headers;
+    else if (shared) state.lastHeaders = response.headers;
     exchange = exchangeOf(response);
     exchange.controller = controller;
     exchange.timeLeft = options.timeout - (clock.now() - started);

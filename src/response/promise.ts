@@ -1,18 +1,22 @@
 import type { CallState } from "../options/call.ts";
-import { throwHttpError } from "./parse.ts";
+import { throwHttpError, toJson } from "./parse.ts";
+import { consumeBuffered } from "./read.ts";
 import type { FetchResponse } from "./response.ts";
 
+const READERS = [
+  "json",
+  "text",
+  "bytes",
+  "arrayBuffer",
+  "blob",
+  "formData",
+  "xml",
+  "object",
+  "array",
+] as const;
+
 /** The readers that the promise of a call has too. */
-export type BodyReader =
-  | "json"
-  | "text"
-  | "bytes"
-  | "arrayBuffer"
-  | "blob"
-  | "formData"
-  | "xml"
-  | "object"
-  | "array";
+export type BodyReader = (typeof READERS)[number];
 
 /**
  * The promise of a call. Awaiting it never throws on a status. Its body readers throw `HttpError`
@@ -25,23 +29,23 @@ const STATE = Symbol();
 
 type Pending = ResponsePromise & { [STATE]: CallState };
 
-function reader<Name extends BodyReader>(name: Name): FetchResponse[Name] {
-  return function (this: Pending, schema?: never) {
+/** Not a subclass: `await` is only quick on a promise whose `constructor` is `Promise`. */
+const withReadersPrototype = Object.create(Promise.prototype);
+
+for (const name of READERS) {
+  withReadersPrototype[name] = async function (this: Pending, schema?: never) {
     this[STATE].buffered = true;
-    return this.then((response): unknown =>
-      response.ok ? response[name as "json"](schema) : throwHttpError(response)
-    );
-  } as FetchResponse[Name];
+    const response = await this;
+    if (!response.ok) return throwHttpError(response);
+    // The commonest call of all has its bytes by now, and needs no further promise.
+    const bytes = name === "json" && !schema && consumeBuffered(response);
+    return bytes ? toJson(response, bytes) : response[name as "json"](schema);
+  };
 }
 
-const READERS = Object.fromEntries(
-  (["json", "text", "bytes", "arrayBuffer", "blob", "formData", "xml", "object", "array"] as const)
-    .map((name) => [name, reader(name)]),
-);
-
-/** Adds the readers. A subclass of `Promise` would slow every `await` down. */
+/** Gives the promise of a call its readers. */
 export function withReaders(promise: Promise<FetchResponse>, state: CallState): ResponsePromise {
-  const pending = Object.assign(promise, READERS) as unknown as Pending;
+  const pending: Pending = Object.setPrototypeOf(promise, withReadersPrototype);
   pending[STATE] = state;
   return pending;
 }

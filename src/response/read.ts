@@ -71,12 +71,17 @@ export async function buffer(response: Response, cutAt?: number): Promise<Uint8A
 
 /** The whole body, for the one read that the standard allows. */
 export async function consume(response: Response): Promise<Uint8Array<ArrayBuffer>> {
+  await buffer(response);
+  return consumeBuffered(response)!;
+}
+
+/** The same without waiting, if the body has been buffered. */
+export function consumeBuffered(response: Response): Uint8Array<ArrayBuffer> | undefined {
   const exchange = exchangeOf(response);
   refuseUsed(exchange.used);
-  const bytes = exchange.bytes ?? await buffer(response);
   // A response without a body can be read any number of times.
-  exchange.used = bytes.length > 0;
-  return bytes;
+  exchange.used = !!exchange.bytes?.length;
+  return exchange.bytes;
 }
 
 /** Throws as the standard does when a body is read twice. */

@@ -23,6 +23,11 @@ export class FetchResponse extends InspectableResponse {
   /** The snapshot of the call, when the `debug` option is on. */
   declare debugInfo?: DebugInfo;
 
+  /** The final URL. A mock's response has none of its own, and gets the call's. */
+  override get url(): string {
+    return Reflect.get(NativeResponse.prototype, "url", this) || (exchangeOf(this).call?.url ?? "");
+  }
+
   /** Any response as a `FetchResponse`, which takes over its body. */
   static createFromBase(response: Response): FetchResponse {
     return rebuild(response, response.body);
@@ -187,7 +192,7 @@ export function rebuild(source: ResponseHead, body: BodyInit | null, call?: Call
   for (const name of ["status", "redirected", "type"] as const) {
     override(response, name, source[name]);
   }
-  override(response, "url", source.url || call?.url);
+  override(response, "url", source.url);
   if (cacheStatus) response.cacheStatus = cacheStatus;
   if (debugInfo) response.debugInfo = debugInfo;
   const { timeLeft, controller } = (source as Exchanged)[EXCHANGE] ?? {};
@@ -207,6 +212,5 @@ export function adopt(response: Response, call: Call): FetchResponse {
     return rebuild(response, exchangeOf(response).bytes?.slice() ?? response.body, call);
   }
   Object.setPrototypeOf(response, FetchResponse.prototype)[EXCHANGE] = { call };
-  if (!response.url) override(response, "url", call.url);
   return response as FetchResponse;
 }

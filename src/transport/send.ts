@@ -26,12 +26,12 @@ export const globalFetch: Transport = (url, init) => {
 export async function send(call: Call): Promise<Response> {
   const { method, body, signal, options } = call;
   const init: RequestInit & { duplex?: "half" } = {
-    ...options.init,
     method,
     headers: { ...call.headers },
     signal,
     redirect: "manual",
   };
+  if (options.init) Object.assign(init, options.init);
   if (body !== null) init.body = body;
   if (!call.replayable) init.duplex = "half";
   // Called detached: workerd refuses a `fetch` that has a receiver.

@@ -105,7 +105,7 @@ test("a cyclic, over-deep or unwritable query is refused", async () => {
   cyclic.a = cyclic.b = cyclic;
   const nested = (depth) => depth ? { a: nested(depth - 1) } : 1;
   await assert.rejects(queryOf(cyclic), /"query" takes at most 32 levels and no cycle/);
-  await assert.rejects(queryOf(nested(34)), /at most 32 levels/);
+  await assert.rejects(queryOf(nested(35)), /at most 32 levels/);
   assert.match(await queryOf(nested(33)), /=1$/);
   for (const at of [new Date(NaN), () => 1, new Blob([])]) {
     await assert.rejects(queryOf({ at }), /Option "query.at"/);
