@@ -54,7 +54,8 @@ export function jwt(options: JwtOptions): AuthScheme {
   const settings = checkOptions("jwt", options, CHECKS, "key");
   const { key, algorithm = key.algorithm, expiresIn = 300_000, keyId } = settings;
   if (algorithm !== key.algorithm) {
-    invalid("jwt.algorithm", `${key.algorithm} with this key`, algorithm);
+    const got = key.algorithm === "HS256" ? "a shared secret" : `one for ${key.algorithm}`;
+    throw new TypeError(`Option "jwt.key" takes a key for ${algorithm}, but got ${got}`);
   }
   const header = { ...settings.header, ...keyId && { kid: keyId } };
   const varies = typeof options.claims === "function";

@@ -3,7 +3,7 @@ import { ignore, within } from "../http/wait.ts";
 import type { Call } from "../options/call.ts";
 
 /** What shared work needs of a call. Work outside any call makes one up. */
-export type Caller = Pick<Call, "options" | "credentials" | "signal" | "state">;
+export type Caller = Pick<Call, "options" | "credentials" | "origin" | "signal" | "state">;
 
 interface Run<T> {
   /** Rejects only when workerd ends the request that started it. */

@@ -1,6 +1,6 @@
 import { charsetOf, decodeText } from "../../response/decode.ts";
 import { type Check, choice, refuse } from "../checks.ts";
-import { base64Url, utf8 } from "../encoding.ts";
+import { base64Url, fromBase64, utf8 } from "../encoding.ts";
 import { readPem } from "./pem.ts";
 
 /** The algorithms that a JWT can be signed with. */
@@ -33,6 +33,8 @@ const WEB_CRYPTO = {
   ES256: { name: "ECDSA", namedCurve: "P-256" },
   EdDSA: { name: "Ed25519" },
 };
+/** How PEM text starts once it is encoded again, to fit in an environment variable. */
+const PEM_IN_BASE64 = "LS0tLS1CRUdJTi";
 const ALGORITHMS = Object.keys(WEB_CRYPTO) as JwtAlgorithm[];
 const JWK_TYPES: Record<string, JwtAlgorithm> = {
   "oct": "HS256",
@@ -92,7 +94,8 @@ function readKey(key: unknown, hash: string, fail: (got: string) => never): Mate
   if (!bytes) return readJwk(key, fail);
   if (!bytes.length) return;
   // A key file that was read as bytes must not be taken for a shared secret.
-  const text = decodeText(bytes, charsetOf(bytes, null));
+  let text = decodeText(bytes, charsetOf(bytes, null));
+  if (text.trimStart().startsWith(PEM_IN_BASE64)) text = decodeLoosely(text);
   if (text.includes("-----BEGIN ")) {
     const { algorithm, der } = readPem(text, fail);
     return { algorithm, format: "pkcs8", data: der };
@@ -100,6 +103,12 @@ function readKey(key: unknown, hash: string, fail: (got: string) => never): Mate
   if (text.includes('"kty"')) return readJwk(parseJson(text), fail) ?? fail("JSON that is no JWK");
   const secret = typeof key === "string" ? key : undefined;
   return { algorithm: "HS256", format: "raw", data: bytes, secret };
+}
+
+/** Whole groups alone are read, so that damage is left for the PEM reader to name. */
+function decodeLoosely(base64: string): string {
+  const digits = base64.replace(/[^\w+/-]/g, "");
+  return decodeText(fromBase64(digits.slice(0, digits.length - digits.length % 4)));
 }
 
 function parseJson(text: string): unknown {

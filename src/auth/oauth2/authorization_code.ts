@@ -95,7 +95,8 @@ export function authorizationCode(options: AuthorizationCodeOptions): Authorizat
     async finish(callback, pending) {
       const params = callbackParams(callback);
       const caller = standalone(settings);
-      const code = codeOf(params, pending?.state, await provider.metadata(caller, "tokenUrl"));
+      const metadata = await provider.metadata(caller, "tokenUrl", "authorizationUrl");
+      const code = codeOf(params, pending?.state, metadata);
       const reply = await provider.requestTokens(caller, {
         grant_type: "authorization_code",
         code,

@@ -46,10 +46,13 @@ export class Provider {
     return JSON.stringify([tokenUrl ?? issuer, clientId]);
   }
 
-  /** The endpoints that were given. If `needed` isn't among them, the issuer supplies the rest. */
-  async metadata(caller: Caller, needed: "tokenUrl" | "authorizationUrl"): Promise<Metadata> {
+  /** The endpoints that were given. If one of `needed` wasn't, the issuer supplies the rest. */
+  async metadata(
+    caller: Caller,
+    ...needed: ("tokenUrl" | "authorizationUrl")[]
+  ): Promise<Metadata> {
     const { issuer, tokenUrl, authorizationUrl } = this.#settings;
-    if (!this.#settings[needed]) {
+    if (needed.some((name) => !this.#settings[name])) {
       this.#discovered ??= await discover(caller, issuer!, this.#sending);
     }
     const found = this.#discovered;

@@ -14,7 +14,7 @@ export interface Reply {
   readonly fields: Fields;
 }
 
-/** How the call reaches the network and how hard it tries. Nothing else of it is inherited. */
+/** With the transport options, all that a request to the provider takes from the call. */
 const INHERITED = "fetch clock waitUntil retries retryDelay maxRetryAfter";
 /** Hundreds of times the largest tokens and metadata. */
 const MAX_REPLY = 2 ** 20;
@@ -23,7 +23,7 @@ const MAX_REPLY = 2 ** 20;
 export function standalone(options: Pick<CoreOptions, "fetch" | "clock">): Caller {
   const settings = configure(defaultSettings([]), { fetch: options.fetch, clock: options.clock });
   const state = { attempts: 0, deadline: Infinity, buffered: false };
-  return { options: settings, credentials: settings, signal: undefined, state };
+  return { options: settings, credentials: settings, origin: "", signal: undefined, state };
 }
 
 /** Sends a request to the provider for `caller`. A failed exchange is an `AuthError` of `code`. */
@@ -34,7 +34,7 @@ export async function askProvider(
   code: string,
 ): Promise<Reply> {
   try {
-    const response = await dispatch(connectionOf(caller), url, {
+    const response = await dispatch(connectionOf(caller, url, !!options.fetch), url, {
       ...options,
       headers: { accept: "application/json", "user-agent": caller.options.headers["user-agent"] },
       // The secrets in the body would follow a 307 anywhere.
@@ -56,12 +56,24 @@ export async function askProvider(
   }
 }
 
-function connectionOf({ options }: Caller): Settings {
-  const names = `${INHERITED} ${FEATURE_OPTIONS.transport}`.split(" ") as (keyof Settings)[];
-  // A socket leads to the API alone, whatever the URL says.
-  const kept = names.filter((name: string) => name !== "unixSocket");
-  // Of the fields that go to `fetch`, these choose the connection.
-  const { client, dispatcher, session } = options.init ?? {};
-  const inherited = Object.fromEntries(kept.map((name) => [name, options[name]]));
-  return configure(options.family.defaults, { ...inherited, client, dispatcher, session });
+/** Settings with the caller's way to the network, unless the scheme brings an `ownFetch`. */
+function connectionOf(caller: Caller, url: string, ownFetch: boolean): Settings {
+  const pick = (from: object, names: string) =>
+    Object.fromEntries(names.split(" ").map((name) => [name, Reflect.get(from, name)]));
+  const { options, credentials } = caller;
+  const inherited = pick(options, INHERITED);
+  if (!ownFetch) {
+    const { tls, unixSocket, ...certificate } = pick(credentials, "tls cert sslKey unixSocket");
+    const ca = pick(options, "tls").tls?.ca;
+    Object.assign(
+      inherited,
+      pick(options, FEATURE_OPTIONS.transport!),
+      pick(options.init ?? {}, "client dispatcher session"),
+      certificate,
+      { tls: ca ? { ...tls, ca } : tls },
+      // A socket leads to the API's server, whatever the URL says.
+      { unixSocket: new URL(url).origin === caller.origin ? unixSocket : undefined },
+    );
+  }
+  return configure(options.family.defaults, inherited);
 }

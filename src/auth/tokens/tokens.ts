@@ -56,7 +56,7 @@ export function textOf(fields: Fields, name: string): string | undefined {
 /** The tokens among `fields`. A lifetime counts from `now`. */
 export function readTokens(fields: Fields, now: number): Partial<Tokens> {
   const accessToken = textOf(fields, "accesstoken");
-  const lifetime = Number(fields.get("expiresin")) * 1000;
+  const lifetime = Number(scalar(fields.get("expiresin"))) * 1000;
   const scope = fields.get("scope");
   return withoutGaps({
     accessToken,
@@ -65,7 +65,7 @@ export function readTokens(fields: Fields, now: number): Partial<Tokens> {
     expiresAt: readTime(fields.get("expiresat")) ??
       (lifetime > 0 && lifetime < Infinity ? now + lifetime : undefined) ??
       readTime(fields.get("expireson") ?? fields.get("expirydate") ?? jwtExpiry(accessToken)),
-    scope: Array.isArray(scope) ? scope.join(" ") : textOf(fields, "scope"),
+    scope: Array.isArray(scope) ? scope.map(scalar).join(" ") : textOf(fields, "scope"),
     idToken: textOf(fields, "idtoken"),
   });
 }
@@ -89,10 +89,16 @@ function withoutGaps<T extends object>(record: T): Partial<T> {
 }
 
 /** A time in seconds, in milliseconds or as a date. Without one, a 401 tells of the expiry. */
-function readTime(value: unknown): number | undefined {
+function readTime(given: unknown): number | undefined {
+  const value = scalar(given);
   const number = Number(value);
   const time = number < SECONDS_OR_MILLISECONDS ? number * 1000 : number || Date.parse(`${value}`);
   return time > 0 && time < Infinity ? time : undefined;
+}
+
+/** Drops an object, which may throw when it is converted. */
+function scalar(value: unknown): unknown {
+  return value instanceof Date ? value.getTime() : typeof value === "object" ? undefined : value;
 }
 
 function jwtExpiry(token = ""): unknown {
