@@ -19,8 +19,6 @@ interface Member {
   uncaught: Map<Promise<unknown>, unknown>;
 }
 
-const { then } = Promise.prototype;
-
 /** Calls that run side by side, each with its own chain of handlers, and are awaited together. */
 export class RequestGroup {
   readonly #client?: GroupClient;
@@ -72,7 +70,7 @@ export class RequestGroup {
     });
   }
 
-  /** Counts `promise` and all derived from it. `catch`, `finally` and the readers all use `then`. */
+  /** Counts `promise` and all derived from it. `catch` and `finally` go through `then`. */
   #follow<P extends Promise<unknown>>(promise: P, member: Member): P {
     let isEnd = true;
     const settle = () => {
@@ -84,12 +82,18 @@ export class RequestGroup {
       if (isEnd) member.uncaught.set(promise, reason);
       settle();
     });
-    return Object.assign(promise, {
-      then: (...handlers: Parameters<typeof then>) => {
+    const methods = promise as unknown as Record<string, (...args: unknown[]) => Promise<unknown>>;
+    // Its enumerable methods are the body readers.
+    const names = ["then"];
+    for (const name in methods) if (typeof methods[name] === "function") names.push(name);
+    for (const name of names) {
+      const derive = methods[name]!.bind(promise);
+      methods[name] = (...args) => {
         isEnd = false;
         member.uncaught.delete(promise);
-        return this.#follow(then.apply(promise, handlers), member);
-      },
-    });
+        return this.#follow(derive(...args), member);
+      };
+    }
+    return promise;
   }
 }

@@ -117,7 +117,7 @@ async function* walk<Item>(
       if (style.counted && items.length && isSame(items, previous?.items)) {
         refuse(response, "The server gave the same page twice: check the parameter's name");
       }
-      visited.add(key);
+      visited.add(key).add(JSON.stringify({ url: response.url }));
       previous = page;
 
       // This page is sound even if the way to the next isn't, so it is yielded first.

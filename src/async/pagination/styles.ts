@@ -38,12 +38,18 @@ export function styleOf(first: FirstCall, options: PagingOptions): Style {
   if (next && !isName(next)) invalid("next", "a path or a function", next);
   return {
     start: START,
-    next: following((page) => next ? find(next, page) : nextLink(page.response.header("link"))),
+    next: following((page) => next ? urlAt(next, page) : nextLink(page.response.header("link"))),
     guess({ url = "" }, size) {
       const add = (number: string, isOffset?: string) => `${+number + (isOffset ? size : 1)}`;
       return NUMBER_IN_LINK.test(url) ? { url: url.replace(NUMBER_IN_LINK, add) } : undefined;
     },
   };
+}
+
+async function urlAt(path: string, page: ReadPage): Promise<unknown> {
+  const url = await find(path, page);
+  if (url && typeof url !== "string") refuse(page.response, 'Option "next" must lead to a URL');
+  return url;
 }
 
 /** Turns what `nextOf` finds into a request with an absolute URL. */
@@ -54,7 +60,7 @@ function following(nextOf: (page: ReadPage) => unknown): Style["next"] {
     const isUrl = typeof next === "string" || next instanceof URL;
     const { url, query, json, ...unknown } = isUrl ? { url: `${next}` } : next as PageRequest;
     if (Object.keys(unknown).length || !(url || query || json)) {
-      refuse(page.response, 'Option "next" must lead to a URL or to { url, query, json }');
+      refuse(page.response, 'Option "next" must give a URL or { url, query, json }');
     }
     if (!url) return { query, json };
     const target = URL.parse(url, page.response.url);
