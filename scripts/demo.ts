@@ -6,7 +6,7 @@
  */
 import process from "node:process";
 import { type Context, Hono } from "hono";
-import { createClient, isFetchError } from "../mod.ts";
+import { createClient, isFetchError, Profiler } from "../mod.ts";
 import { serve } from "../tests/support/server.ts";
 
 const PREVIEW_LENGTH = 400;
@@ -27,41 +27,33 @@ function unreliableApi(): Hono {
     )
     .get("/sleepy", (c) => visit(c) < 2 ? stall() : c.json({ awake: true }))
     .get("/stuck", stall)
+    .get("/me", (c) => c.redirect("/users/1"))
+    .get("/prices", (c) => c.json({ tea: 3 }, 200, { "cache-control": "max-age=60" }))
     .post(
       "/orders/:id",
       (c) => visit(c) < 2 ? c.text("Try later", 503) : c.json({ ordered: true }, 201),
     );
 }
 
-let startedAt = 0;
+const profiler = new Profiler();
+const client = createClient({ retries: 2, debug: true, profiler });
 
-function note(text: string): void {
-  console.log(`${(performance.now() - startedAt).toFixed(0).padStart(6)} ms  ${text}`);
+function indented(text: unknown): string {
+  return `${text}`.replace(/^/gm, "  ");
 }
 
-/** Prints each attempt as it ends. */
-const client = createClient({ retries: 2 }).useWire(async (call, next) => {
-  const request = `${call.method} ${new URL(call.url).pathname}`;
-  try {
-    const response = await next(call);
-    note(`${request} → ${response.status}`);
-    return response;
-  } catch (error) {
-    note(`${request} → ${(error as Error).name}`);
-    throw error;
-  }
-});
-
-/** Tells whether the call succeeded. */
+/** Prints a call's waterfall and its result, and tells whether it succeeded. */
 async function show(title: string, call: () => Promise<string>): Promise<boolean> {
   console.log(`\n${title}`);
-  startedAt = performance.now();
   try {
     const text = await call();
-    note(`✓ ${text.length > PREVIEW_LENGTH ? `${text.slice(0, PREVIEW_LENGTH)}…` : text}`);
+    console.log(indented(client.getLastDebugInfo()));
+    const preview = text.length > PREVIEW_LENGTH ? `${text.slice(0, PREVIEW_LENGTH)}…` : text;
+    console.log(indented(`✓ ${preview}`));
     return true;
   } catch (error) {
-    note(`✗ ${error}${isFetchError(error) ? ` [${error.code}]` : ""}`);
+    if (isFetchError(error) && error.debugInfo) console.log(indented(error.debugInfo));
+    console.log(indented(`✗ ${error}${isFetchError(error) ? ` [${error.code}]` : ""}`));
     return false;
   }
 }
@@ -85,6 +77,20 @@ async function tour(): Promise<void> {
     "…unless it has an idempotency key",
     () => api.post("orders/2", order, { idempotencyKey: true }).text(),
   );
+  await show(
+    "Redirects are followed, and secrets never show",
+    () => api.get("me?api_key=hunter2").text(),
+  );
+  const cached = api.withOptions({ cache: true });
+  await cached.get("prices").text();
+  await show("A second call is answered by the cache", () => cached.get("prices").text());
+
+  console.log(
+    `\nAny request can be had as a command\n${
+      indented(await api.toCurl("orders/3", { method: "POST", json: order, token: "hunter2" }))
+    }`,
+  );
+  console.log(`\nThe profiler has counted every call\n${indented(profiler)}`);
 }
 
 const [url] = process.argv.slice(2);

@@ -27,8 +27,25 @@ export function toCurl(call: Call, redactor?: Redactor): string {
   // Left alone, curl would call any body a form, and give an empty POST no length.
   if (data && contentType === undefined) lines.push("content-type:");
   if (!data && /^(POST|PUT|PATCH)$/.test(method)) lines.push("content-length: 0");
-  const options = lines.map((line) => `--header ${quote(line)}`);
+  const options = [...routing(call, redactor), ...lines.map((line) => `--header ${quote(line)}`)];
   return input + [words.join(" "), ...options, ...data ? [data] : []].join(" \\\n  ");
+}
+
+/** The transport's options that decide where a request goes. */
+interface Routing {
+  unixSocket?: string;
+  proxy?: string | false | { http?: string; https?: string; url?: unknown; no?: string[] };
+}
+
+function routing({ options, url }: Call, redactor?: Redactor): string[] {
+  const { unixSocket, proxy } = options as Routing;
+  const { http, https, url: only, no } = typeof proxy === "object" ? proxy : { url: proxy };
+  const chosen = only || (url.startsWith("https:") ? https : http);
+  return Object.entries({
+    "--unix-socket": unixSocket,
+    "--proxy": chosen && (redactor?.url(`${chosen}`) ?? `${chosen}`),
+    "--noproxy": proxy === false ? "*" : no?.join(),
+  }).flatMap(([option, value]) => value ? `${option} ${quote(utf8(`${value}`))}` : []);
 }
 
 interface CurlBody {

@@ -33,9 +33,7 @@ export async function observeCall(call: Call, next: Next): Promise<Response> {
     journal.end(outcome);
     quietly(() => profiler?.record(takeProfile(journal, outcome)));
     if (!debug) return;
-    const debugInfo = takeSnapshot(journal, outcome, debug);
-    // For the errors that reading the body may yet throw.
-    Object.assign(state, { debugInfo });
+    const debugInfo = state.debugInfo = takeSnapshot(journal, outcome, debug);
     family.shared.set(LAST_SNAPSHOT, debugInfo);
     if (response) response.debugInfo = debugInfo;
     else if (isFetchError(error)) withHidden(error, { debugInfo });

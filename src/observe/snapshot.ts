@@ -9,7 +9,7 @@ import type { DebugOptions } from "./options.ts";
 import { waterfall } from "./waterfall.ts";
 
 /** How `console.log` asks an object for its text, on Deno, Bun and Node alike. */
-export const INSPECT: unique symbol = Symbol.for("nodejs.util.inspect.custom");
+const INSPECT = Symbol.for("nodejs.util.inspect.custom");
 
 /** The snapshot of a call that has settled. Only `toCurl` can reach its secrets. */
 export function takeSnapshot(

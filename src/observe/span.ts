@@ -7,11 +7,11 @@ import { templateOf } from "./route.ts";
 /** The part of an OpenTelemetry `Tracer` that is used. */
 export interface Tracer {
   /** Starts a span under the active one. */
-  startSpan(name: string, options: { kind: number; attributes: SpanAttributes }): TracerSpan;
+  startSpan(
+    name: string,
+    options: { kind: number; attributes: Record<string, string | number | undefined> },
+  ): TracerSpan;
 }
-
-/** The attributes of a span. */
-export type SpanAttributes = Record<string, string | number | undefined>;
 
 /** The part of an OpenTelemetry `Span` that is used. */
 export interface TracerSpan {
@@ -23,7 +23,7 @@ export interface TracerSpan {
     traceState?: { serialize(): string };
   };
   /** Adds attributes. */
-  setAttributes(attributes: SpanAttributes): unknown;
+  setAttributes(attributes: Record<string, string | number | undefined>): unknown;
   /** Marks the span as failed. */
   setStatus(status: { code: number; message?: string }): unknown;
   /** Ends the span. */

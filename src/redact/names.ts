@@ -1,6 +1,3 @@
-/** The name of a header, parameter or field. Text matches in any letter case or spelling. */
-export type NamePattern = string | RegExp;
-
 /** Words that make a secret of any name that holds them. */
 const ANYWHERE = /secret|passw(or)?d|passphrase|authorization|cookie|[cx]srf/;
 /** Endings of a secret's name, however it is run together. `token_type` and `max_tokens` pass. */
@@ -22,8 +19,8 @@ export function isUsualSecret(name: string): boolean {
     (ANYWHERE.test(squashed) || ENDING.test(squashed) || LAST_WORD.test(words.join(" ")));
 }
 
-/** Whether `name` is one of `patterns`. */
-export function isListed(name: string, patterns: readonly NamePattern[] = []): boolean {
+/** Whether `name` is one of `patterns`. Text matches in any letter case or spelling. */
+export function isListed(name: string, patterns: readonly (string | RegExp)[] = []): boolean {
   return patterns.some((pattern) =>
     typeof pattern === "string" ? squash(pattern) === squash(name) : name.search(pattern) >= 0
   );

@@ -1,6 +1,8 @@
 /** Real shells and real curl run what `toCurl()` writes, and the server compares the requests. */
 import assert from "node:assert/strict";
+import { once } from "node:events";
 import { mkdtemp, readdir, rm, writeFile } from "node:fs/promises";
+import { createServer } from "node:http";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { test } from "node:test";
@@ -31,7 +33,7 @@ async function startRig() {
   const api = createClient({ baseUrl: server.url, debug: true });
   const runIn = async (shell: string, command: string) => {
     await writeFile(join(cwd, "command.sh"), command);
-    return run([shell, "command.sh"], { cwd, env: { no_proxy: "*" } });
+    return run([shell, "command.sh"], { cwd, env: { no_proxy: "", NO_PROXY: "", http_proxy: "" } });
   };
   return {
     api,
@@ -176,4 +178,26 @@ test("a command with its secrets hidden still runs", async () => {
     "[REDACTED]",
     "ada",
   ]);
+});
+
+test("curl goes through the client's proxy or Unix socket", async () => {
+  await using rig = await startRig();
+  await using proxy = await serveRaw(reply(200, "by proxy"));
+  const proxied = rig.api.withOptions({
+    proxy: { http: `http://me:hunter2@127.0.0.1:${proxy.port}` },
+  });
+  assert.doesNotMatch(await proxied.toCurl("a"), /hunter2/);
+  const command = await proxied.toCurl("a", { showSecrets: true });
+  assert.equal((await rig.runIn("sh", command)).stdout, "by proxy");
+  assert.equal(
+    proxy.requests[0]!.headers.get("proxy-authorization"),
+    `Basic ${btoa("me:hunter2")}`,
+  );
+
+  const unixSocket = join(rig.cwd, "it's.sock");
+  const local = createServer((_, response) => response.end("by socket")).listen(unixSocket);
+  await once(local, "listening");
+  const { stdout } = await rig.runIn("sh", await rig.api.toCurl("a", { unixSocket }));
+  local.close();
+  assert.equal(stdout, "by socket");
 });

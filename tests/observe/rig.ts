@@ -10,28 +10,32 @@ import { FakeClock } from "../../src/testing/mod.ts";
 
 export const BASE = "https://api.example.com";
 
-type Answer = (request: Request) => Response | Promise<Response>;
+type Answer = (request: Request, clock: FakeClock) => Response | Promise<Response>;
 
 /** Each request takes 20 ms and gets the next answer. The last one repeats. */
 export function scripted(options: FetchOptions, ...answers: Answer[]) {
-  const fake = new FakeClock();
-  const clock = { now: () => fake.now(), after: fake.after.bind(fake), random: () => 0 };
+  const clock = new FakeClock();
   const sent: Request[] = [];
   const fetch = async (url: string, init: RequestInit) => {
     const answer = answers[Math.min(sent.length, answers.length - 1)] ?? ok;
     const request = new Request(url, init);
     sent.push(request);
-    await fake.sleep(20);
-    return answer(request);
+    await clock.sleep(20);
+    return answer(request, clock);
   };
-  return { api: createClient({ baseUrl: BASE, clock, fetch, ...options }), clock: fake, sent };
+  return { api: createClient({ baseUrl: BASE, clock, fetch, ...options }), clock, sent };
 }
 
 export const ok = () => new Response("fine", { statusText: "OK" });
 export const status = (status: number, headers?: HeadersInit) => () =>
   new Response(null, { status, headers });
 export const refused = () => Promise.reject(new TypeError("connect ECONNREFUSED"));
-export const stall = () => new Promise<Response>(() => {});
+
+/** Never answers, even when aborted. The endless timer tells the clock not to wait for real work. */
+export function stall({ signal }: Request, clock: FakeClock): Promise<Response> {
+  signal.addEventListener("abort", clock.after(Infinity, () => {}));
+  return new Promise(() => {});
+}
 
 /** What `work` rejects with. */
 export function failureOf(work: Promise<unknown>) {

@@ -40,9 +40,9 @@ test("each retry and hop is a span with its resend count, under the active span"
   const storage = new AsyncLocalStorage<Context>();
   context.setGlobalContextManager({
     active: () => storage.getStore() ?? ROOT_CONTEXT,
-    with: (active, work) => storage.run(active, work as () => never),
+    with: (active: Context, work: () => unknown) => storage.run(active, work),
     disable() {},
-  } as ContextManager);
+  } as unknown as ContextManager);
   t.after(() => context.disable());
   const { tracer, spans } = sdkTracer();
   const parent = {
