@@ -3,7 +3,7 @@ import { invalid } from "../http/invalid.ts";
 import type { Store, StoreSetOptions } from "../stores/store.ts";
 import { type Cookie, toByteString, toHeaderText } from "./cookie.ts";
 import { CookieJar, type CookieJarOptions, type SavedCookies } from "./jar.ts";
-import { decodeSaved, fromUnixTime, restore, type SavedText, unreadable } from "./saved.ts";
+import { decodeSaved, fromUnixTime, restore, unreadable } from "./saved.ts";
 
 type Fields = Record<string, unknown>;
 
@@ -15,7 +15,7 @@ const KEY_PREFIX = "cookies:";
  * browser extensions, Playwright and Puppeteer export. Anything else is a `SyntaxError`.
  */
 export function parseCookiesJson(
-  input: SavedText | SavedCookies | object,
+  input: string | Uint8Array | SavedCookies | object,
   options?: CookieJarOptions,
 ): CookieJar {
   const jar = new CookieJar(options);
@@ -50,8 +50,9 @@ export async function saveCookies(
   await store.set(KEY_PREFIX + name, new TextEncoder().encode(JSON.stringify(jar)), options);
 }
 
-function parse(input: SavedText): unknown {
-  const { text } = decodeSaved(input);
+function parse(input: string | Uint8Array): unknown {
+  const { text, isUnicode } = decodeSaved(input);
+  if (!isUnicode) unreadable(FILE, "it is not UTF-8, so save it as that");
   try {
     return JSON.parse(text);
   } catch (error) {

@@ -1,7 +1,6 @@
 import { type Cookie, fromByteString, toByteString } from "./cookie.ts";
 import { CookieJar, type CookieJarOptions } from "./jar.ts";
-import { decodeSaved, fromUnixTime, restore, type SavedText, unreadable } from "./saved.ts";
-import { trimBlanks } from "./set_cookie.ts";
+import { decodeSaved, fromUnixTime, restore, unreadable } from "./saved.ts";
 
 /** Python and yt-dlp refuse a file that starts otherwise. */
 const HEADING = "# Netscape HTTP Cookie File";
@@ -13,19 +12,19 @@ const SPACED_FIELDS = /^(\S+) +(\S+) +(\S+) +(\S+) +(\S+) +([^ ]+)(?: +(.*))?$/s
  * Reads a Netscape `cookies.txt`, as curl, wget, Python and browser extensions write it. A line
  * that makes no sense is a `SyntaxError` that gives its number.
  */
-export function parseCookiesTxt(input: SavedText, options?: CookieJarOptions): CookieJar {
+export function parseCookiesTxt(input: string | Uint8Array, options?: CookieJarOptions): CookieJar {
   const jar = new CookieJar(options);
   const { text, isUnicode } = decodeSaved(input);
   if (/^\s*(\{|\[\s*[{\]])/.test(text)) {
     unreadable("cookies.txt", "it is JSON, for parseCookiesJson");
   }
+  const encode = isUnicode ? toByteString : String;
   text.split(/\r\n?|\n/).forEach((whole, index) => {
     const line = whole.trimStart();
     if (!line || (line[0] === "#" && !HTTP_ONLY.test(line))) return;
     const place = `line ${index + 1} of cookies.txt`;
     const cookie = parseLine(line, place);
-    const [name, value] = [cookie.name, cookie.value].map(isUnicode ? toByteString : String);
-    restore(jar, { ...cookie, name: name!, value: value! }, place);
+    restore(jar, { ...cookie, name: encode(cookie.name), value: encode(cookie.value) }, place);
   });
   return jar;
 }
@@ -37,6 +36,7 @@ export function formatCookiesTxt(jar: CookieJar): string {
 
 function parseLine(line: string, place: string): Cookie {
   const bare = line.replace(HTTP_ONLY, "");
+  if (bare[0] === '"') unreadable(place, "its fields are in quotes, as a spreadsheet saves them");
   const fields = bare.split("\t", 6).length > 5
     ? bare.split("\t")
     : SPACED_FIELDS.exec(bare.replaceAll("\t", " "))?.slice(1);
@@ -48,10 +48,12 @@ function parseLine(line: string, place: string): Cookie {
       ? /^t/i.test(text)
       : unreadable(place, `field ${column} should be TRUE or FALSE`);
   const hostOnly = !flag(subdomains, 2);
-  if (!/^(-?\d+(\.\d+)?)?$/.test(expiry)) unreadable(place, "field 5 should be a time in seconds");
+  if (!/^(-?\d+(\.\d+)?(e\+?\d+)?)?$/i.test(expiry)) {
+    unreadable(place, "field 5 should be a time in seconds");
+  }
   return {
-    name: trimBlanks(fields[5]!),
-    value: trimBlanks(fields.slice(6).join("\t")),
+    name: fields[5]!,
+    value: fields.slice(6).join("\t"),
     domain,
     hostOnly,
     path: path || "/",

@@ -1,7 +1,7 @@
 import { invalid } from "../http/invalid.ts";
 import type { Feature } from "../options/feature.ts";
 import { CookieJar } from "./jar.ts";
-import { type CookieJarLike, cookieLayer, type CookieSettings, cookiesFor } from "./layer.ts";
+import { cookieHeader, type CookieJarLike, cookieLayer, type CookieSettings } from "./layer.ts";
 
 /** The option that keeps and sends cookies. */
 export interface CookieFeatureOptions {
@@ -23,5 +23,5 @@ export const cookieFeature: Feature<CookieFeatureOptions> = {
     },
   },
   layers: ({ cookies }: CookieSettings) => ({ cookies: !!cookies && cookieLayer }),
-  identity: cookiesFor,
+  identity: cookieHeader,
 };

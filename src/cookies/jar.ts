@@ -104,7 +104,11 @@ export class CookieJar {
     const jar = tenants.get(tenant) ?? new CookieJar(this.#options);
     tenants.delete(tenant);
     tenants.set(tenant, jar);
-    if (tenants.size > this.#options.maxTenants) tenants.delete(tenants.keys().next().value!);
+    if (tenants.size > this.#options.maxTenants) {
+      // An empty jar goes first, so that mistyped names can't sign real tenants out.
+      const names = [...tenants.keys()].slice(0, -1);
+      tenants.delete(names.find((name) => !tenants.get(name)!.#size) ?? names[0]!);
+    }
     return jar;
   }
 

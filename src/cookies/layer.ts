@@ -1,4 +1,5 @@
 import type { Clock } from "../http/clock.ts";
+import { mergeHeaders } from "../http/headers.ts";
 import type { Call } from "../options/call.ts";
 import type { Settings } from "../options/settings.ts";
 import type { Next } from "../options/types.ts";
@@ -35,24 +36,23 @@ function jarFor({ options }: Call): CookieJarLike | undefined {
   return options.init?.credentials === "omit" ? undefined : jarOf(options);
 }
 
-/** The jar's `Cookie` header for `call`, which is all that the jar tells the server of its user. */
-export function cookiesFor(call: Call): string | Promise<string> {
-  return jarFor(call)?.getCookieString(call.url, { clock: call.options.clock }) ?? "";
+/** The `Cookie` header that `call` would be sent with, or `""` when the jar adds nothing to it. */
+export function cookieHeader(call: Call): string | Promise<string> {
+  const found = jarFor(call)?.getCookieString(call.url, { clock: call.options.clock }) ?? "";
+  return typeof found === "string" ? merge(call, found) : found.then((text) => merge(call, text));
 }
 
 /** Sends the jar's cookies with one request, and keeps those that its answer sets. */
 export async function cookieLayer(call: Call, next: Next): Promise<FetchResponse> {
-  const jar = jarFor(call);
-  if (!jar) return next(call);
   const { state } = call;
-  const outgoing = withCookies(call, await cookiesFor(call));
+  const outgoing = withCookie(call, await cookieHeader(call));
   const earlier = state.lastHeaders;
   const response = await next(outgoing).catch(async (error) => {
     // The headers came and the body then failed. The server counts its cookies as set.
-    if (state.lastHeaders !== earlier) await keep(state.lastHeaders, jar, call);
+    if (state.lastHeaders !== earlier) await keep(state.lastHeaders, call);
     throw error;
   });
-  await keep(response.headers, jar, call).catch((error) => {
+  await keep(response.headers, call).catch((error) => {
     discard(response);
     throw error;
   });
@@ -60,24 +60,31 @@ export async function cookieLayer(call: Call, next: Next): Promise<FetchResponse
 }
 
 /** Adds the jar's cookies to the caller's own, which win by name. */
-function withCookies(call: Call, fromJar: string): Call {
-  if (!fromJar) return call;
+function merge(call: Call, fromJar: string): string {
+  if (!fromJar) return "";
   const own = call.headers.cookie?.split(";").filter(Boolean) ?? [];
   const names = new Set(own.map((pair) => splitPair(pair)[0]));
   const added = fromJar.split("; ").filter((pair) => !names.has(splitPair(pair)[0]));
-  for (const pair of added) hide(pair, call);
-  const cookie = [own.join(";"), ...added.map(toHeaderText)].filter(Boolean).join("; ");
-  const changed = call.with({ headers: { cookie } });
-  // Set again, as merging trims a final byte A0. workerd writes headers in UTF-8, not byte by byte.
-  const exact = runtime === "workerd" ? fromByteString(cookie) : cookie;
-  return Object.assign(changed, { headers: Object.freeze({ ...changed.headers, cookie: exact }) });
+  // workerd reads and writes headers as UTF-8, where the others take a byte for each character.
+  const spelled = added.map(runtime === "workerd" ? fromByteString : toHeaderText);
+  return [own.join(";"), ...spelled].filter(Boolean).join("; ");
 }
 
-async function keep(headers: Headers | undefined, jar: CookieJarLike, call: Call): Promise<void> {
+function withCookie(call: Call, cookie: string): Call {
+  if (!cookie) return call;
+  for (const pair of cookie.split(";")) hide(pair, call);
+  // Runtimes quote a header that they refuse, so another's jar is checked first.
+  mergeHeaders({}, { cookie: toHeaderText(cookie) });
+  // Not through `with`, which trims a final byte A0 and refuses the text that workerd needs.
+  return Object.assign(call.with({}), { headers: Object.freeze({ ...call.headers, cookie }) });
+}
+
+async function keep(headers: Headers | undefined, call: Call): Promise<void> {
   const options = { ignoreError: true, clock: call.options.clock } as const;
   for (const header of headers?.getSetCookie() ?? []) {
     hide(header.split(";")[0]!, call);
-    await jar.setCookie(runtime === "workerd" ? toByteString(header) : header, call.url, options);
+    const bytes = runtime === "workerd" ? toByteString(header) : header;
+    await jarFor(call)?.setCookie(bytes, call.url, options);
   }
 }
 

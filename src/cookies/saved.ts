@@ -2,15 +2,13 @@ import { LimitError } from "../http/errors.ts";
 import { invalid } from "../http/invalid.ts";
 import { type Cookie, faultOf, LATEST_EXPIRY } from "./cookie.ts";
 import { type CookieJar, RESTORE } from "./jar.ts";
-
-/** What a saved jar is read from: text, or the bytes of a file. */
-export type SavedText = string | Uint8Array;
+import { trimBlanks } from "./set_cookie.ts";
 
 /** The longest file that is read. A full jar of the largest cookies takes a fifth of it. */
 const MAX_FILE_SIZE = 2 ** 26;
 
 /** The text of a file without its byte order mark, and whether that came from UTF-8 or UTF-16. */
-export function decodeSaved(input: SavedText): { text: string; isUnicode: boolean } {
+export function decodeSaved(input: string | Uint8Array): { text: string; isUnicode: boolean } {
   if (typeof input !== "string" && !(input instanceof Uint8Array)) {
     invalid("input", "text or a Uint8Array", input, true);
   }
@@ -54,10 +52,11 @@ export function fromUnixTime(time: number): number | undefined {
 export function restore(jar: CookieJar, read: Cookie, place: string): void {
   const domain = toHostname(read.domain) ?? unreadable(place, "its domain is not a host name");
   const expires = read.expires && Math.min(read.expires, LATEST_EXPIRY);
-  const cookie = { ...read, domain, expires };
+  const [name, value] = [trimBlanks(read.name), trimBlanks(read.value)];
+  const cookie = { ...read, name, value, domain, expires };
   const fault = faultOf(cookie);
   if (fault) unreadable(place, fault);
-  if ((cookie.name || cookie.value) && jar[RESTORE](cookie)) {
+  if ((name || value) && jar[RESTORE](cookie)) {
     throw new LimitError(
       "ERR_LIMIT",
       `Can't keep ${place}: the jar is full, so raise maxCookies or maxCookiesPerDomain`,

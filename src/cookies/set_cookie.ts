@@ -10,7 +10,7 @@ export function parseSetCookie(header: string, url: URL, now: number): Cookie | 
   const [name, value] = splitPair(pair);
   if (!name || !pair.includes("=")) return;
   const folder = url.pathname.slice(0, url.pathname.lastIndexOf("/")) || "/";
-  let [domain, path, secure, httpOnly] = ["", folder, false, false];
+  let [domain, path, secure, httpOnly] = ["", "", false, false];
   let date: number | undefined;
   let byAge: number | undefined;
   for (const [given, text] of attributes.map(splitPair)) {
@@ -22,13 +22,15 @@ export function parseSetCookie(header: string, url: URL, now: number): Cookie | 
     else if (key === "secure") secure = true;
     else if (key === "httponly") httpOnly = true;
   }
+  // A __Host- cookie has to state its path, even where the default would be the same.
+  if (!path && /^__host-/i.test(name)) return;
   const expires = byAge ?? date;
   return {
     name,
     value,
     domain: domain || url.hostname,
     hostOnly: !domain,
-    path,
+    path: path || folder,
     secure,
     httpOnly,
     expires: expires && Math.min(expires, LATEST_EXPIRY),
