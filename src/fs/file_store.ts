@@ -145,8 +145,9 @@ export class FileStore implements Store {
     const newestFirst = (await this.#files()).sort((a, b) => b.lastUse - a.lastUse);
     let used = 0;
     const unwanted = newestFirst.filter(({ isEntry, room, lastUse }) =>
-      (!isEntry && lastUse + ABANDONED_AFTER < Date.now()) ||
-      (used += room) > this.#maxBytes * AFTER_SWEEP
+      isEntry
+        ? (used += room) > this.#maxBytes * AFTER_SWEEP
+        : lastUse + ABANDONED_AFTER < Date.now()
     );
     await inBatches(unwanted, ({ path }) => remove(path));
   }

@@ -68,7 +68,8 @@ export class DenoKvStore implements Store {
 
   /** The value, or `undefined`. */
   async get(key: string): Promise<Uint8Array | undefined> {
-    for (let tried;;) {
+    let tried: string | null = null;
+    while (true) {
       const { value: head, versionstamp } = await this.#head(key);
       if (!this.#isLive(head)) return;
       if (typeof head.content !== "string") return head.content;

@@ -130,7 +130,8 @@ export class WorkersKvStore implements Store {
   }
 
   async *#pages(prefix: string): AsyncGenerator<Listed[]> {
-    for (let cursor: string | undefined;;) {
+    let cursor: string | undefined;
+    while (true) {
       const page = await this.#kv.list({ prefix: this.#prefix + prefix, cursor });
       yield page.keys;
       if (page.list_complete) return;

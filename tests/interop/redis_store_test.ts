@@ -1,0 +1,136 @@
+import assert from "node:assert/strict";
+import { after, before, describe, test } from "node:test";
+import { Redis } from "ioredis";
+import { createClient } from "redis";
+import { type RedisClient, RedisStore, storeContract } from "../../src/stores/mod.ts";
+import { type Program, startRedis } from "../support/programs.ts";
+import { run, runtime } from "../support/runtime.ts";
+import { until } from "../support/until.ts";
+
+type Connect = (url: string, keyPrefix?: string) => Promise<[RedisClient, close: () => void]>;
+
+const ignore = () => {};
+
+function nodeRedis(RESP: 2 | 3): Connect {
+  return async (url, keyPrefix) => {
+    const client = await createClient({ url, RESP, keyPrefix }).on("error", ignore).connect();
+    return [client, () => client.destroy()];
+  };
+}
+
+const CLIENTS: Record<string, Connect> = {
+  "redis, RESP2": nodeRedis(2),
+  "redis, RESP3": nodeRedis(3),
+  ioredis(url, keyPrefix) {
+    const client = new Redis(url, { keyPrefix }).on("error", ignore);
+    return Promise.resolve([client, () => client.disconnect()]);
+  },
+};
+if (runtime === "bun") {
+  CLIENTS.Bun = (url) => {
+    const client = new (Reflect.get(globalThis, "Bun").RedisClient)(url);
+    return Promise.resolve([client, () => client.close()]);
+  };
+}
+
+for (const [kind, connect] of Object.entries(CLIENTS)) {
+  describe(`RedisStore with ${kind}`, () => {
+    let redis: Program;
+    let client: RedisClient;
+    let close: () => void;
+    const cli = async (...args: string[]) =>
+      (await run(["redis-cli", "-p", `${redis.port}`, ...args])).stdout.trim();
+
+    before(async () => {
+      redis = await startRedis();
+      [client, close] = await connect(redis.url);
+    });
+    after(async () => {
+      close();
+      await redis.close();
+    });
+
+    for (const each of storeContract(() => new RedisStore(client))) test(each.name, each.run);
+
+    test("clears more keys than one scan gives, and only its own", async () => {
+      await cli("FLUSHALL");
+      await cli("MSET", "theirs", "1", "ab:v1:a", "1");
+      const store = new RedisStore(client, { prefix: "a*:" });
+      await Promise.all(
+        Array.from({ length: 2500 }, (_, n) => store.set(`${n}`, Uint8Array.of(1))),
+      );
+      assert.deepEqual(await store.getStats(), { entries: 2500 });
+      await store.clear();
+      assert.deepEqual((await cli("KEYS", "*")).split("\n").sort(), ["ab:v1:a", "theirs"]);
+    });
+
+    test("opens version 1 of its keys", async () => {
+      await cli("SET", "x-fetch:v1:saved", "A");
+      assert.deepEqual(await new RedisStore(client).get("saved"), Uint8Array.of(65));
+    });
+
+    test("evaluates a script on its own keys", async () => {
+      const store = new RedisStore(client);
+      const script = 'return {redis.call("INCRBY", KEYS[1], ARGV[1]), ARGV[2], {KEYS[1]}}';
+      assert.deepEqual(await store.evaluate(script, ["n"], [7, "é"]), [7, "é", ["x-fetch:v1:n"]]);
+      assert.deepEqual(await store.get("n"), new TextEncoder().encode("7"));
+      assert.equal(await store.evaluate("return nil"), null);
+      await assert.rejects(store.evaluate("nonsense("), /compiling script/);
+    });
+
+    test("starts a lease's time again", async () => {
+      const lease = await new RedisStore(client).lock("job", 3_600_000);
+      await cli("PEXPIRE", "x-fetch:lock:job", "60000");
+      assert.equal(await lease!.extend(), true);
+      assert.ok(+await cli("PTTL", "x-fetch:lock:job") > 60_000);
+    });
+
+    if (kind !== "Bun") {
+      test("stays under the client's own keyPrefix", async () => {
+        const [prefixed, end] = await connect(redis.url, "app:");
+        try {
+          const store = new RedisStore(prefixed);
+          await store.set("a", Uint8Array.of(1));
+          await store.evaluate('redis.call("SET", KEYS[1], "1")', ["b"]);
+          await store.lock("c", 60_000);
+          assert.equal(await store.has("b"), true);
+          assert.equal((await cli("KEYS", "app:x-fetch:*")).split("\n").length, 3);
+          await store.clear();
+          assert.equal(await cli("KEYS", "app:*"), "app:x-fetch:lock:c");
+        } finally {
+          end();
+        }
+      });
+    }
+
+    test("times out while Redis is silent, and then sends nothing for a while", async () => {
+      const store = new RedisStore(client, { timeout: "300ms" });
+      await cli("CLIENT", "PAUSE", "60000", "WRITE");
+      await assert.rejects(store.set("first", Uint8Array.of(1)), { code: "ERR_TIMEOUT" });
+      await assert.rejects(store.set("second", Uint8Array.of(1)), { code: "ERR_TIMEOUT" });
+      await cli("CLIENT", "UNPAUSE");
+      await until(() => store.has("first").catch(ignore));
+      assert.equal(await cli("EXISTS", "x-fetch:v1:second"), "0");
+    });
+
+    test("fails while Redis is stopped, and works once it is back", async () => {
+      const store = new RedisStore(client, { timeout: "200ms" });
+      await redis.stop();
+      await assert.rejects(store.get("a"));
+      await redis.restart();
+      await until(() => store.set("back", Uint8Array.of(65)).then(() => true, ignore));
+      assert.equal(await cli("GET", "x-fetch:v1:back"), "A");
+    });
+  });
+}
+
+test("RedisStore names the cause of bad input", () => {
+  const secret = "redis://user:secret@localhost";
+  assert.throws(
+    () => new RedisStore(secret as never),
+    /Bun client, but got a value of type string/,
+  );
+  assert.throws(() => new RedisStore(createClient(), { prefix: "" }), /"prefix"/);
+  const cluster = new Redis.Cluster([], { lazyConnect: true });
+  assert.throws(() => new RedisStore(cluster), /not of a cluster/);
+});
