@@ -40,7 +40,7 @@ export async function forward(visit: Visit, next: Next, flight?: Flight): Promis
   const { clock } = call.options;
   const fromCache = (entry: Entry, status: CacheStatus, isShared = true) => {
     flight?.land(isShared ? { entry, status } : {});
-    return Object.assign(serve(entry, call, status), { cacheStatus: status });
+    return serve(entry, call, status);
   };
   const mayFallBack = () => stale && coversError(stale, asked, policy, clock.now());
   const isConditional = !!(call.headers["if-none-match"] || call.headers["if-modified-since"]);

@@ -1,3 +1,4 @@
+import type { HeaderMap } from "../http/headers.ts";
 import { invalid } from "../http/invalid.ts";
 import type { Call } from "../options/call.ts";
 import { isUsualSecret } from "../redact/names.ts";
@@ -21,8 +22,38 @@ export function pathKey(url: string): string {
   return PREFIX + sha256(url.slice(0, queryStart(url)));
 }
 
-/** What sets an entry apart from the others of its path. `body` is the hash of the request's. */
-export function entryKey(caller: Caller, policy: Policy, route: string, body?: string): string {
+/** The keys of a call's path and entry. */
+export interface Keys {
+  readonly path: string;
+  readonly key: string;
+}
+
+type Remembered = Keys & Pick<Caller, "proofs"> & { policy: Policy; route: string };
+
+/** Hashing takes a third of a hit. A client's calls share its headers, and these go when it does. */
+const remembered = new WeakMap<HeaderMap, Map<string, Remembered>>();
+const MAX_REMEMBERED = 4096;
+
+/** Where the answer to a call is kept. `body` is the hash of the request's. */
+export function keysOf(caller: Caller, policy: Policy, route: string, body?: string): Keys {
+  const { call: { method, url, headers }, proofs } = caller;
+  let byUrl: Map<string, Remembered> | undefined;
+  if (method === "GET" && policy.key === undefined) {
+    byUrl = remembered.get(headers);
+    const known = byUrl?.get(url);
+    const isSame = known?.policy === policy && known.route === route &&
+      known.proofs.length === proofs.length && known.proofs.every((each, i) => each === proofs[i]);
+    if (isSame) return known;
+    if (!byUrl || byUrl.size >= MAX_REMEMBERED) remembered.set(headers, byUrl = new Map());
+  }
+  const path = pathKey(url);
+  const key = `${path}:${partition(caller, policy, route, body)}`;
+  byUrl?.set(url, { path, key, proofs, policy, route });
+  return { path, key };
+}
+
+/** What sets an entry apart from the others of its path. */
+function partition(caller: Caller, policy: Policy, route: string, body?: string): string {
   const { call, proofs } = caller;
   const { shared, respectHeaders, isolation, varyHeaders, ignoreHeaders } = policy;
   return digest(

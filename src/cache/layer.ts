@@ -9,7 +9,7 @@ import { closeFlights, findFlight, Flight } from "./flights.ts";
 import { forward, inBackground, keep, type Visit } from "./forward.ts";
 import { judge } from "./freshness.ts";
 import { type Caller, identify, routeOf } from "./identity.ts";
-import { bodyKey, entryKey, flightKey, pathKey } from "./keys.ts";
+import { bodyKey, flightKey, keysOf, pathKey } from "./keys.ts";
 import { type Policy, policyOf } from "./options.ts";
 import { canServe, serve } from "./serve.ts";
 import { shelfOf, type Slot } from "./shelf.ts";
@@ -67,9 +67,8 @@ function directivesOf({ headers }: Call): Directives {
 
 function lookUp(caller: Caller, policy: Policy, body?: string): Promise<Slot | undefined> {
   const shelf = shelfOf(policy.store!);
-  const path = pathKey(caller.call.url);
   const route = shelf.nameRoute(routeOf(caller.call));
-  return shelf.find(path, `${path}:${entryKey(caller, policy, route, body)}`, caller, policy);
+  return shelf.find(keysOf(caller, policy, route, body), caller, policy);
 }
 
 function mark(response: FetchResponse, call: Call, status: CacheStatus): FetchResponse {
@@ -97,7 +96,7 @@ async function coalesce(visit: Visit, next: Next, body?: string): Promise<FetchR
     if (vacant) continue;
     if (!entry || !matches(entry, caller)) return forward(visit, next);
     count(call, "COALESCED");
-    return Object.assign(serve(entry, call, status), status && { cacheStatus: status });
+    return serve(entry, call, status);
   }
   return forward(visit, next, new Flight(key, call));
 }

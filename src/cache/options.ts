@@ -75,7 +75,8 @@ type Timed = "ttl" | "defaultTtl" | "staleWhileRevalidate" | "staleIfError" | "s
 /** The options, once merged and checked. Durations are milliseconds. */
 export type Policy =
   & {
-    readonly [Name in keyof CacheOptions]?: Name extends Timed ? number : NonNullable<CacheOptions[Name]>;
+    readonly [Name in keyof CacheOptions]?: Name extends Timed ? number
+      : NonNullable<CacheOptions[Name]>;
   }
   & typeof DEFAULTS;
 

@@ -1,6 +1,7 @@
 import type { HeaderMap } from "../http/headers.ts";
 import type { Call } from "../options/call.ts";
-import { type CacheStatus, type FetchResponse, rebuild } from "../response/response.ts";
+import { EXCHANGE, type Exchanged } from "../response/exchange.ts";
+import { type CacheStatus, FetchResponse, rebuild } from "../response/response.ts";
 import { type Entry, sameValidator } from "./entry.ts";
 import { currentAge } from "./freshness.ts";
 import { parseHttpDate } from "./http_date.ts";
@@ -14,25 +15,65 @@ export function canServe(entry: Entry, { method, headers, options }: Call): bool
 
 /** A response of the caller's own from `entry`. Without `cacheStatus` it is passed on as it came. */
 export function serve(entry: Entry, call: Call, cacheStatus?: CacheStatus): FetchResponse {
+  const { method, headers: asked, options, state } = call;
+  const now = options.clock.now();
   let { status, statusText, body } = entry;
-  const headers = { ...entry.headers };
+  const added: Record<string, string> = {};
   if (cacheStatus) {
-    const now = call.options.clock.now();
-    headers["x-cache-status"] = cacheStatus;
-    if (cacheStatus !== "REVALIDATED") headers.age = `${Math.floor(currentAge(entry, now) / 1000)}`;
-    const isWhole = status === 200 && (call.method === "GET" || call.method === "HEAD");
-    const range = isWhole && call.method === "GET" && rangeOf(entry, call.headers);
-    if (isWhole && isUnchanged(entry, call.headers, now)) {
-      [status, statusText] = [304, "Not Modified"];
-      delete headers["content-length"];
-    } else if (range) {
+    added["x-cache-status"] = cacheStatus;
+    if (cacheStatus !== "REVALIDATED") added.age = `${Math.floor(currentAge(entry, now) / 1000)}`;
+    const isWhole = status === 200 && (method === "GET" || method === "HEAD");
+    const range = isWhole && method === "GET" && rangeOf(entry, asked);
+    if (isWhole && isUnchanged(entry, asked, now)) [status, statusText] = [304, "Not Modified"];
+    else if (range) {
       [status, statusText] = [206, "Partial Content"];
-      headers["content-range"] = `bytes ${range[0]}-${range[1] - 1}/${body!.length}`;
+      added["content-range"] = `bytes ${range[0]}-${range[1] - 1}/${body!.length}`;
       body = body!.subarray(...range);
-      headers["content-length"] = `${body.length}`;
+      added["content-length"] = `${body.length}`;
     }
   }
-  return rebuild({ status, statusText, headers }, body?.slice() ?? null, call);
+  const response = state.buffered && !options.use && status === 200 && method !== "HEAD"
+    ? new BufferedResponse(entry, added, call)
+    : rebuild(
+      { status, statusText, headers: { ...entry.headers, ...added } },
+      body?.slice() ?? null,
+      call,
+    );
+  if (cacheStatus) response.cacheStatus = cacheStatus;
+  return response;
+}
+
+/**
+ * A response that goes straight to a reader of the call's promise. The platform's own body and
+ * headers would be most of the cost of a hit, and are seldom looked at.
+ */
+class BufferedResponse extends FetchResponse {
+  readonly #stored: HeaderMap;
+  readonly #added: HeaderMap;
+  #isFilled = false;
+
+  constructor({ statusText, headers, body }: Entry, added: HeaderMap, call: Call) {
+    super(null, { statusText });
+    this.#stored = headers;
+    this.#added = added;
+    (this as Exchanged)[EXCHANGE] = { call, bytes: body!.slice() };
+  }
+
+  override get headers(): Headers {
+    const headers: Headers = Reflect.get(FetchResponse.prototype, "headers", this);
+    if (!this.#isFilled) {
+      const all = { ...this.#stored, ...this.#added };
+      for (const name in all) headers.set(name, all[name]!);
+      this.#isFilled = true;
+    }
+    return headers;
+  }
+
+  override header(name: string): string | null {
+    return name === "content-type" && !this.#isFilled
+      ? this.#stored[name] ?? null
+      : super.header(name);
+  }
 }
 
 /** Whether the caller's own copy is still good (RFC 9111 section 4.3.2). */

@@ -5,7 +5,7 @@ import { allOf } from "./all_of.ts";
 import type { Entry } from "./entry.ts";
 import { retentionOf } from "./freshness.ts";
 import type { Caller } from "./identity.ts";
-import { digest, PREFIX } from "./keys.ts";
+import { digest, type Keys, PREFIX } from "./keys.ts";
 import type { Policy } from "./options.ts";
 import type { Fields } from "./record.ts";
 import { Records } from "./records.ts";
@@ -23,9 +23,7 @@ interface Marker extends Fields {
 }
 
 /** Where the answer to a call belongs, and what was there. */
-export interface Slot {
-  readonly path: string;
-  readonly key: string;
+export interface Slot extends Keys {
   readonly entry?: Entry;
   readonly marker?: Marker;
   /** How many invalidations this process had made. */
@@ -72,7 +70,7 @@ export class Shelf {
   }
 
   /** Looks an entry up. Gives `undefined` when the store is of no use just now. */
-  async find(path: string, key: string, caller: Caller, policy: Policy): Promise<Slot | undefined> {
+  async find({ path, key }: Keys, caller: Caller, policy: Policy): Promise<Slot | undefined> {
     const { options } = caller.call;
     const { records } = this;
     if (records.rests(options)) return;
