@@ -43,7 +43,7 @@ export function prepare(
   if (query) {
     if (search) query = withoutRepeatedDefaults(query, client.query, search);
     const text = encodeQuery(query, options.queryStyle, "query");
-    if (text) url += (search ? "&" : url.endsWith("?") ? "" : "?") + text;
+    if (text) url += (search ? "&" : search === "" && url.endsWith("?") ? "" : "?") + text;
   }
 
   let body: BodyInit | null = null;

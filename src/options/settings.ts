@@ -132,7 +132,7 @@ export function configure(inherited: Settings, options: object, unknown?: Unknow
   for (const key in given) {
     const value = given[key];
     if (value === undefined) continue;
-    if (key.includes("_") && ALIASES[key]) applyAlias(settings, key, given, unknown);
+    if (Object.hasOwn(ALIASES, key)) applyAlias(settings, key, given, unknown);
     else apply(settings, key, value, unknown);
   }
 

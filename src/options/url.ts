@@ -53,9 +53,11 @@ export function parseBase(baseUrl: unknown, name: string): Base {
 
 /** Appends a relative `input` to the base's path, whichever of them has the slash. */
 export function resolveUrl(input: string, base: Base | undefined): Target {
-  if (!base || ABSOLUTE.test(input)) return parseUrl(input, "url");
   const path = input[0] === "/" ? input.replace(/^\/+/, "") : input;
-  if (base.plain && PLAIN_PATH.test(path)) return { origin: base.origin, href: base.prefix + path };
+  if (base?.plain && PLAIN_PATH.test(path)) {
+    return { origin: base.origin, href: base.prefix + path };
+  }
+  if (!base || ABSOLUTE.test(input)) return parseUrl(input, "url");
   const url = parseUrl((/^([?#]|$)/.test(input) ? base.path : base.prefix) + path, "url");
   if (base.search) url.search = base.search + url.search.replace("?", "&");
   return url;

@@ -38,11 +38,12 @@ export function timeout(
     else if (shared) state.lastHeaders = response.headers;
     exchange = exchangeOf(response);
     exchange.controller = controller;
-    exchange.timeLeft = options.timeout - (clock.now() - started);
+    const buffers = state.buffered && response.ok && !options.stream;
+    if (!buffers) exchange.timeLeft = options.timeout - (clock.now() - started);
     if (options.idleTimeout < Infinity || state.deadline < Infinity || (signal && options.fetch)) {
       response = guardBody(response, call);
     }
-    if (!state.buffered || !response.ok || options.stream) return response;
+    if (!buffers) return response;
     const reading = exchangeOf(response);
     const bytes = reading.bytes = await collect(response, reading);
     return shared ? rebuild(response, bytes, call) : response;

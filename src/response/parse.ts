@@ -11,8 +11,8 @@ import type { FetchResponse } from "./response.ts";
 const ERROR_BODY_LIMIT = 64 * 1024;
 
 /** A body as text, by its BOM or declared charset. */
-export function toText(response: Response, bytes: Uint8Array): string {
-  return decodeText(bytes, charsetOf(bytes, response.headers.get("content-type")));
+export function toText(response: FetchResponse, bytes: Uint8Array): string {
+  return decodeText(bytes, charsetOf(bytes, response.header("content-type")));
 }
 
 /** A body as JSON. An empty one is `null`. */

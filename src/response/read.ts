@@ -35,9 +35,9 @@ export async function collect(
     if (
       declared <= limit && !headers.has("content-encoding") && !headers.has("transfer-encoding")
     ) {
-      const buffer = await NativeResponse.prototype.arrayBuffer.call(response);
-      if (buffer.byteLength <= limit) return new Uint8Array(buffer);
-      if (cutAt) return new Uint8Array(buffer.slice(0, limit));
+      const bytes = await NativeResponse.prototype.bytes.call(response);
+      if (bytes.length <= limit) return bytes;
+      if (cutAt) return bytes.slice(0, limit);
     } else {
       const reader = exchange.reader = response.body?.getReader();
       const chunks: Uint8Array[] = [];

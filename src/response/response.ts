@@ -66,7 +66,8 @@ export class FetchResponse extends InspectableResponse {
 
   /** The body as an `ArrayBuffer`. */
   override async arrayBuffer(): Promise<ArrayBuffer> {
-    return (await consume(this)).buffer;
+    const bytes = await consume(this);
+    return (bytes.length < bytes.buffer.byteLength ? bytes.slice() : bytes).buffer;
   }
 
   /** The body as a `Blob` of its content type. */
@@ -178,16 +179,16 @@ export function override(response: Response, name: keyof Response, value: unknow
  * decoded. Its headers can be changed. Bytes are handed over, not copied.
  */
 export function rebuild(source: ResponseHead, body: BodyInit | null, call?: Call): FetchResponse {
-  const { status, statusText, cacheStatus, debugInfo } = source;
-  const headers = new Headers(source.headers);
+  const { status, statusText, headers, cacheStatus, debugInfo } = source;
   const content = [204, 205, 304].includes(status) || call?.method === "HEAD" ? null : body;
-  if (content && source.url && wasDecoded(headers.get("content-encoding"), call?.headers ?? {})) {
-    headers.delete("content-encoding");
-    headers.delete("content-length");
-  }
   // Servers do send statuses such as 999, which the constructor refuses.
   const allowed = status >= 200 && status < 600 ? status : 200;
   const response = new FetchResponse(content, { status: allowed, statusText, headers });
+  const encoding = content && source.url && response.header("content-encoding");
+  if (encoding && wasDecoded(encoding, call?.headers ?? {})) {
+    response.headers.delete("content-encoding");
+    response.headers.delete("content-length");
+  }
   if (status !== allowed) Object.defineProperty(response, "ok", { value: false });
   for (const name of ["status", "redirected", "type"] as const) {
     override(response, name, source[name]);
