@@ -1,0 +1,38 @@
+import { createHash, createHmac } from "node:crypto";
+import { jwtVerify } from "jose";
+import { parseChallenges } from "../../../src/auth/mod.ts";
+
+const md5 = (text: string) => createHash("md5").update(text).digest("hex");
+
+/** Whether each path accepts a request. An example with wrong credentials gets a 401, and throws. */
+const ROUTES: Record<string, (request: Request, authorization: string) => unknown> = {
+  "/data": ({ url, headers }) =>
+    (headers.get("x-api-key") ?? new URL(url).searchParams.get("api_key")) === "your-api-key",
+  "/login": async (request) => (await request.json()).key === "your-api-key",
+  "/me": (_, authorization) => authorization === "Bearer your-access-token",
+  "/basic": (_, authorization) => authorization === `Basic ${btoa("username:password")}`,
+  "/digest": (_, authorization) =>
+    parseChallenges(authorization)[0]?.params.response ===
+      md5(`${md5("username:api:password")}:n:${md5("GET:/digest")}`),
+  "/jwt": (_, authorization) =>
+    jwtVerify(authorization.replace("Bearer ", ""), new TextEncoder().encode("your-jwt-secret")),
+  "/stats": ({ headers }, authorization) =>
+    authorization === `Bearer token-for-${headers.get("x-tenant-id")}`,
+  async "/orders"(request, authorization) {
+    const [, time, signature] = authorization.split(":");
+    const text = [time, request.method, request.url, await request.text()].join("\n");
+    return signature === createHmac("sha256", "secret").update(text).digest("hex");
+  },
+};
+
+export function setup(): void {
+  globalThis.fetch = async (input, init) => {
+    const request = new Request(input, init);
+    const accepts = ROUTES[new URL(request.url).pathname]!;
+    if (await accepts(request, request.headers.get("authorization") ?? "")) {
+      return Response.json({ access_token: "your-access-token", expires_in: 3600 });
+    }
+    const headers = { "www-authenticate": 'Basic realm="api", Digest realm="api", nonce="n"' };
+    return new Response(null, { status: 401, headers });
+  };
+}

@@ -1,0 +1,43 @@
+import { createClient } from "redis";
+import { startRedis } from "../../support/programs.ts";
+
+const issuer = "https://auth.example.com";
+const CLIENT = `Basic ${btoa("your-client-id:your-client-secret")}`;
+
+/** A provider and an API. An example with wrong credentials gets a 401, and throws. */
+async function answer(request: Request): Promise<Response> {
+  const { pathname } = new URL(request.url);
+  const authorization = request.headers.get("authorization") ?? "";
+  const reply = (accepted: unknown, data = {}) =>
+    accepted ? Response.json(data) : new Response(null, { status: 401 });
+  if (pathname === "/me") return reply(authorization === "Bearer issued");
+  if (pathname === "/resources") {
+    return reply(/^OAuth .*"your-token".*signature=/.test(authorization));
+  }
+  if (pathname === "/token") {
+    const form = new URLSearchParams(await request.text());
+    const granted = form.get("grant_type") === "client_credentials" ||
+      form.get("code") === "the-code" || form.get("refresh_token") === "your-refresh-token";
+    return reply(granted && authorization === CLIENT, { access_token: "issued", expires_in: 3600 });
+  }
+  const endpoints = {
+    token_endpoint: `${issuer}/token`,
+    authorization_endpoint: `${issuer}/login`,
+  };
+  return reply(pathname === "/.well-known/openid-configuration", { issuer, ...endpoints });
+}
+
+export async function setup(): Promise<() => Promise<void>> {
+  const server = await startRedis();
+  const redis = await createClient({ url: server.url }).connect();
+  globalThis.fetch = (input, init) => answer(new Request(input, init));
+  Object.assign(globalThis, {
+    redis,
+    database: { save() {} },
+    userSignsInAt(url: string) {
+      const { searchParams } = new URL(url);
+      return `${searchParams.get("redirect_uri")}?code=the-code&state=${searchParams.get("state")}`;
+    },
+  });
+  return () => (redis.destroy(), server.close());
+}

@@ -1,0 +1,163 @@
+/** The three OAuth 2 flows against oidc-provider, which revokes a grant if a refresh token is reused. */
+import assert from "node:assert/strict";
+import { createInterface } from "node:readline";
+import { test } from "node:test";
+import { fileURLToPath } from "node:url";
+import { exportJWK, generateKeyPair } from "jose";
+import { createClient as createRedis } from "redis";
+import { createClient } from "../../../mod.ts";
+import { authorizationCode, clientCredentials, refreshToken } from "../../../src/auth/mod.ts";
+import { RedisStore } from "../../../src/stores/mod.ts";
+import { startProgram, startRedis } from "../../support/programs.ts";
+import { type Runtime, spawnScript } from "../../support/runtime.ts";
+import { until } from "../../support/until.ts";
+
+const SERVER = fileURLToPath(new URL("./oidc_server.mjs", import.meta.url));
+const clientSecret = "a secret with +, %, : and & that is long enough";
+const redirectUri = "https://app.example.com/callback";
+
+async function startProvider(lifetime = 3600) {
+  const { privateKey, publicKey } = await generateKeyPair("ES256", { extractable: true });
+  const config = {
+    lifetime,
+    secret: clientSecret,
+    redirectUri,
+    publicKey: await exportJWK(publicKey),
+  };
+  const program = await startProgram("node", ({ port }) => ({
+    args: [SERVER, JSON.stringify({ ...config, port })],
+  }));
+  const api = createClient({ baseUrl: program.url });
+  return { ...program, privateKey, api, grants: () => api.get("grants").json<string[]>() };
+}
+
+/** Plays the user's browser through the provider's own pages, up to the callback. */
+async function browse(url: string): Promise<string> {
+  const browser = createClient({ cookies: true, redirect: "manual" });
+  for (let step = 0; step < 10 && !url.startsWith(redirectUri); step++) {
+    let response = await browser.get(url);
+    const prompt = /name="prompt" value="(\w+)"/.exec(await response.text())?.[1];
+    if (prompt) {
+      response = await browser.post(url, undefined, {
+        form: { prompt, login: "ann", password: "any" },
+      });
+      await response.text();
+    }
+    url = new URL(response.headers.get("location")!, url).href;
+  }
+  return url;
+}
+
+/** The two halves share nothing but the options and JSON. */
+async function signIn(options) {
+  const make = () => authorizationCode({ ...options, redirectUri, scope: "openid offline_access" });
+  const { url, pending } = await make().start({ prompt: "consent" });
+  const auth = make();
+  return {
+    auth,
+    tokens: await auth.finish(await browse(url), JSON.parse(JSON.stringify(pending))),
+  };
+}
+
+test("client credentials are accepted by Basic, by post and by both kinds of JWT", async () => {
+  await using provider = await startProvider();
+  const { url: issuer, privateKey } = provider;
+  for (const endpoints of [{ issuer }, { tokenUrl: `${issuer}/token` }]) {
+    for (
+      const client of [
+        { clientId: "basic", clientSecret },
+        { clientId: "post", clientSecret, clientAuth: "post" },
+        { clientId: "secret-jwt", clientSecret, clientAuth: "jwt" },
+        { clientId: "key-jwt", privateKey },
+      ] as const
+    ) {
+      const auth = clientCredentials({ ...endpoints, ...client, scope: "read" });
+      assert.equal((await provider.api.get("api", { auth }).json()).scope, "read");
+    }
+  }
+  const auth = clientCredentials({ issuer, clientId: "basic", clientSecret: "wrong" });
+  await assert.rejects(provider.api.get("api", { auth }), {
+    status: 401,
+    oauthError: "invalid_client",
+  });
+});
+
+test("a user signs in, tokens rotate, and a spent one means signing in again", async () => {
+  await using provider = await startProvider();
+  for (const client of [{ clientId: "basic", clientSecret }, { clientId: "public" }]) {
+    const options = { issuer: provider.url, ...client };
+    const { auth, tokens } = await signIn(options);
+    assert.equal((await provider.api.get("me", { auth }).json()).sub, "ann");
+
+    const saved = [tokens];
+    const from = ({ refreshToken: token }: { refreshToken?: string }) =>
+      provider.api.withAuth(refreshToken({
+        ...options,
+        tokens: { accessToken: "revoked", refreshToken: token },
+        onTokens: (next) => saved.push(next),
+      }));
+    for (const round of [0, 1]) {
+      const api = from(saved[round]!);
+      const answers = await Promise.all(Array.from({ length: 20 }, () => api.get("me").json()));
+      assert.ok(answers.every(({ sub }) => sub === "ann"));
+    }
+    assert.equal(new Set(saved.map((each) => each.refreshToken)).size, 3);
+    await assert.rejects(from(tokens).get("me"), { code: "ERR_SIGN_IN" });
+  }
+  const each = ["authorization_code", "refresh_token", "refresh_token", "invalid_grant"];
+  assert.deepEqual(await provider.grants(), [...each, ...each]);
+});
+
+async function startProcess(runtime: Runtime, options) {
+  const script = new URL("./oauth2_process.ts", import.meta.url);
+  const child = spawnScript(script, { runtime, args: [JSON.stringify(options)] });
+  let errors = "";
+  child.stderr!.on("data", (text) => errors += text);
+  const lines = createInterface({ input: child.stdout! })[Symbol.asyncIterator]();
+  const read = async (): Promise<string[]> =>
+    JSON.parse((await lines.next()).value ?? `["failed: ${encodeURI(errors)}"]`);
+  const kill = () => void child.kill("SIGKILL");
+  await read();
+  return { call: () => (child.stdin!.write("\n"), read()), kill, [Symbol.dispose]: kill };
+}
+
+test("four processes cross an expiry with one refresh, and outlive the lock's holder", async () => {
+  await using provider = await startProvider(10);
+  await using redis = await startRedis();
+  const shared = { issuer: provider.url, clientId: "basic", clientSecret, storeKey: "ann" };
+  const options = { ...shared, redisUrl: redis.url };
+  using first = await startProcess("deno", options);
+  using second = await startProcess("bun", options);
+  using third = await startProcess("node", options);
+  using fourth = await startProcess("deno", options);
+
+  /** The one token that all 50 calls of each process were accepted with. */
+  async function round(...processes: (typeof first)[]): Promise<string> {
+    const ids = (await Promise.all(processes.map((each) => each.call()))).flat();
+    assert.equal(ids.length, processes.length * 50);
+    assert.deepEqual(ids.filter((id) => id !== ids[0] || id.startsWith("failed")), []);
+    return ids[0]!;
+  }
+  const expiryOf = (token: string) =>
+    until(async () => {
+      const response = await provider.api.get("api", { token });
+      return await response.text() && response.status === 401;
+    });
+
+  const connection = await createRedis({ url: redis.url }).connect();
+  await signIn({ ...shared, store: new RedisStore(connection) }).finally(() =>
+    connection.destroy()
+  );
+  await expiryOf(await round(first, second, third, fourth));
+  const renewed = await round(first, second, third, fourth);
+  assert.deepEqual(await provider.grants(), ["authorization_code", "refresh_token"]);
+
+  await expiryOf(renewed);
+  await provider.api.get("stall").text();
+  first.call();
+  await until(async () => (await provider.grants()).includes("stalled"));
+  const survivors = round(second, third, fourth);
+  first.kill();
+  assert.notEqual(await survivors, renewed);
+  assert.deepEqual((await provider.grants()).slice(2), ["stalled", "refresh_token"]);
+});

@@ -1,0 +1,45 @@
+import { createClient } from "../../mod.ts";
+import * as auth from "../../src/auth/mod.ts";
+
+// The port isn't known at global scope, where schemes are made, so the transport fills it in.
+const ORIGIN = "http://upstream.test";
+let upstream = "";
+const transport = (url: string, init: RequestInit) => fetch(url.replace(ORIGIN, upstream), init);
+const api = createClient({ baseUrl: ORIGIN, fetch: transport });
+
+const client = { tokenUrl: `${ORIGIN}/token`, clientId: "app", clientSecret: "secret" };
+const SCHEMES: Record<string, auth.AuthScheme> = {
+  program: auth.clientCredentials(client),
+  user: auth.refreshToken({ ...client, tokens: { refreshToken: "first" } }),
+  digest: auth.challenge({ digest: auth.digest("user", "password") }),
+  oauth1: auth.oauth1({ consumerKey: "key", consumerSecret: "secret" }),
+  query: auth.apiKey({ query: "key", value: "secret" }),
+  tenants: auth.tenants({ credentials: () => auth.clientCredentials(client) }),
+};
+
+export default {
+  async fetch(
+    request: Request,
+    env: { UPSTREAM: string },
+    context: { waitUntil(work: Promise<unknown>): void },
+  ): Promise<Response> {
+    upstream = env.UPSTREAM;
+    const { pathname, searchParams } = new URL(request.url);
+    const name = pathname.slice(1);
+    if (name === "sign-in") {
+      const urls = { authorizationUrl: `${ORIGIN}/authorize`, redirectUri: request.url };
+      const oauth = auth.authorizationCode({ ...client, ...urls, fetch: transport });
+      const { pending } = await oauth.start();
+      return Response.json(await oauth.finish(`/?code=c&state=${pending.state}`, pending));
+    }
+    const call = api.get(name, {
+      auth: SCHEMES[name] ?? auth.jwt({ key: await request.text() }),
+      tenant: "acme",
+      waitUntil: searchParams.has("keep") ? (work) => context.waitUntil(work) : undefined,
+    }).text();
+    if (!searchParams.has("leave")) return new Response(await call);
+    // The request ends as soon as the token request has arrived, with its call still waiting.
+    call.catch(() => {});
+    return new Response(await api.get("asked").text());
+  },
+};
