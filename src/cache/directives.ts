@@ -1,3 +1,5 @@
+import type { HeaderMap } from "../http/headers.ts";
+
 /** The directives of a `Cache-Control` header, by lower-case name. One without a value is `true`. */
 export type Directives = Readonly<Record<string, string | true | undefined>>;
 
@@ -13,6 +15,14 @@ export function parseDirectives(header: string | null | undefined): Directives {
     directives[name!.toLowerCase()] ??= quoted?.replace(/\\(.)/gs, "$1") ?? bare ?? true;
   }
   return directives;
+}
+
+const NONE: Directives = {};
+
+/** The directives of a request. `Pragma` counts only by itself (RFC 9111 section 5.4). */
+export function askedBy(headers: HeaderMap): Directives {
+  const text = headers["cache-control"] ?? headers.pragma;
+  return text ? parseDirectives(text) : NONE;
 }
 
 /** A count of seconds in milliseconds. One that is malformed is 0, and so allows nothing. */

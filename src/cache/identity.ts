@@ -60,6 +60,11 @@ export async function identify(call: Call, policy: Policy): Promise<Caller | und
   };
 }
 
+/** Whether two sets of proofs are the same. */
+export function isSameCaller(one: readonly string[], other: readonly string[]): boolean {
+  return one.length === other.length && one.every((proof, index) => proof === other[index]);
+}
+
 /** One answer for each feature that has one, and a last for the scheme. */
 function proofsOf(call: Call): (string | undefined | Promise<string | undefined>)[] {
   const proofs = [];

@@ -2,7 +2,7 @@ import type { HeaderMap } from "../http/headers.ts";
 import { invalid } from "../http/invalid.ts";
 import type { Call } from "../options/call.ts";
 import { isUsualSecret } from "../redact/names.ts";
-import { type Caller, identifies, isIgnored, routeOf } from "./identity.ts";
+import { type Caller, identifies, isIgnored, isSameCaller, routeOf } from "./identity.ts";
 import type { Policy } from "./options.ts";
 import { sha256 } from "./sha256.ts";
 
@@ -41,9 +41,9 @@ export function keysOf(caller: Caller, policy: Policy, route: string, body?: str
   if (method === "GET" && policy.key === undefined) {
     byUrl = remembered.get(headers);
     const known = byUrl?.get(url);
-    const isSame = known?.policy === policy && known.route === route &&
-      known.proofs.length === proofs.length && known.proofs.every((each, i) => each === proofs[i]);
-    if (isSame) return known;
+    if (known?.policy === policy && known.route === route && isSameCaller(known.proofs, proofs)) {
+      return known;
+    }
     if (!byUrl || byUrl.size >= MAX_REMEMBERED) remembered.set(headers, byUrl = new Map());
   }
   const path = pathKey(url);

@@ -4,8 +4,8 @@ import type { Store } from "../stores/store.ts";
 import { allOf } from "./all_of.ts";
 import type { Entry } from "./entry.ts";
 import { retentionOf } from "./freshness.ts";
-import type { Caller } from "./identity.ts";
-import { digest, type Keys, PREFIX } from "./keys.ts";
+import { type Caller, routeOf } from "./identity.ts";
+import { digest, type Keys, keysOf, PREFIX } from "./keys.ts";
 import type { Policy } from "./options.ts";
 import type { Fields } from "./record.ts";
 import { Records } from "./records.ts";
@@ -62,18 +62,12 @@ export class Shelf {
     this.records = new Records(store);
   }
 
-  /** A name for a way to the network. Only the first is the same in every process. */
-  nameRoute(route: string): string {
-    return (this.#firstRoute ??= route) === route
-      ? ""
-      : (this.#salt ??= crypto.randomUUID()) + route;
-  }
-
   /** Looks an entry up. Gives `undefined` when the store is of no use just now. */
-  async find({ path, key }: Keys, caller: Caller, policy: Policy): Promise<Slot | undefined> {
+  async find(caller: Caller, policy: Policy, body?: string): Promise<Slot | undefined> {
     const { options } = caller.call;
     const { records } = this;
     if (records.rests(options)) return;
+    let { path, key } = keysOf(caller, policy, this.#nameRoute(routeOf(caller.call)), body);
     try {
       if (this.#owed.size && this.#owed.has(path)) await this.invalidate(path, options);
       const epoch = this.#epoch;
@@ -157,6 +151,12 @@ export class Shelf {
     if (!this.#isOutdated(slot)) return renewed.generation;
     // Our write may have overtaken that of the invalidation.
     await this.invalidate(path, settings);
+  }
+
+  /** A name for a way to the network. Only the first is the same in every process. */
+  #nameRoute(route: string): string {
+    this.#firstRoute ??= route;
+    return route === this.#firstRoute ? "" : (this.#salt ??= crypto.randomUUID()) + route;
   }
 
   #isOutdated({ path, epoch }: Slot): boolean {

@@ -1,0 +1,45 @@
+import type { Call } from "../options/call.ts";
+import type { Next } from "../options/types.ts";
+import type { FetchResponse } from "../response/response.ts";
+import { askedBy, parseDirectives } from "./directives.ts";
+import { closeFlights } from "./flights.ts";
+import { inBackground, keep } from "./forward.ts";
+import { identify } from "./identity.ts";
+import { pathKey } from "./keys.ts";
+import type { Policy } from "./options.ts";
+import { shelfOf } from "./shelf.ts";
+
+/** Sends an unsafe request, and invalidates what it changed (RFC 9111 section 4.4). */
+export async function write(call: Call, next: Next, policy: Policy): Promise<FetchResponse> {
+  const { url, origin, options } = call;
+  const asked = askedBy(call.headers);
+  const mayAnswerGet = policy.enabled && call.method === "POST" && !options.stream &&
+    policy.methods.includes("GET") && policy.mode !== "no-store" && !asked["no-store"];
+  const caller = mayAnswerGet ? await identify(call, policy) : undefined;
+  const sent = options.clock.now();
+  const response = await next(caller?.call ?? call);
+  if (response.status >= 400) return response;
+
+  const [location, contentLocation] = ["location", "content-location"].map((name) => {
+    const target = response.headers.has(name) && URL.parse(response.header(name)!, url);
+    return target && target.origin === origin ? target.href.split("#")[0] : undefined;
+  });
+  const paths = new Set([url, location ?? url, contentLocation ?? url].map(pathKey));
+  await Promise.all([...paths].map((path) => {
+    closeFlights(path, options);
+    if (!policy.store) return;
+    const shelf = shelfOf(policy.store);
+    const work = inBackground(call, policy, shelf.invalidate(path, options));
+    return shelf.records.rests(options) || work;
+  }));
+
+  // RFC 9110 section 9.3.3: such an answer to a POST is also the answer to a GET.
+  const { "max-age": maxAge, "s-maxage": sharedMaxAge } = parseDirectives(
+    response.header("cache-control"),
+  );
+  const isDated = maxAge || sharedMaxAge || response.headers.has("expires");
+  if (!caller || response.status !== 200 || contentLocation !== url || !isDated) return response;
+  const reader = { ...caller, call: caller.call.with({ method: "GET", body: null }) };
+  const slot = await shelfOf(policy.store!).find(reader, policy);
+  return keep({ caller: reader, policy, asked, slot }, response, sent);
+}

@@ -1,0 +1,4 @@
+export function setup() {
+  const headers = { "cache-control": "max-age=60" };
+  globalThis.fetch = (() => Promise.resolve(Response.json([], { headers }))) as never;
+}
