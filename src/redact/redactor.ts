@@ -70,9 +70,8 @@ export function createRedactor(
     isSecret(name) || (name === "code" && !isListed(name, keep));
 
   const hide = (value: string) => {
-    if (learning && value.length >= MIN_LEARNED_LENGTH && learned.size < MAX_LEARNED) {
-      if (value !== REDACTED) learned.add(value);
-    }
+    const isTelling = value.length >= MIN_LEARNED_LENGTH && !value.includes(REDACTED);
+    if (learning && isTelling && learned.size < MAX_LEARNED) learned.add(value);
     return REDACTED;
   };
 
@@ -80,6 +79,8 @@ export function createRedactor(
     if (depth > MAX_NESTING) return REDACTED;
     // Most names and values have no syntax in them at all.
     if (!/[="<@%+]/.test(text)) return hideValues(text);
+    // The JSON reader would take these apart before they could be recognized.
+    text = redactValues(text, knownValues().filter((value) => /["{[]/.test(value)));
     const inner = (value: string) => scrub(value, "", depth + 1);
     const policy: Policy = { isSecret: isSecretOrCode, hide, inner };
     if (type.startsWith("multipart/")) return hideValues(redactParts(text, policy));
@@ -91,14 +92,15 @@ export function createRedactor(
     return hideValues(redactJson(text, isOAuth ? policy : { isSecret, hide, inner }, prose));
   }
 
-  function hideValues(text: string): string {
-    if (learning) return text;
-    if (known.length !== values.length + secrets.length + learned.size) {
-      // Longest first, as one secret may hold another.
+  /** The values to look for, longest first, as one may hold another. */
+  function knownValues(): string[] {
+    if (!learning && known.length !== values.length + secrets.length + learned.size) {
       known = [...values, ...secrets, ...learned].sort((a, b) => b.length - a.length);
     }
-    return redactValues(text, known);
+    return known;
   }
+
+  const hideValues = (text: string) => redactValues(text, knownValues());
 
   const header = (name: string, value: string) => isSecret(name) ? REDACTED : scrub(value);
   const body = (text: string, type?: string | null) => scrub(text, mediaType(type));
@@ -112,6 +114,8 @@ export function createRedactor(
       Object.fromEntries(entriesOf(headers).map(([name, value]) => [name, header(name, value)])),
     body,
     learn({ url = "", headers = {}, body: content }) {
+      // What is known so far is hidden first, or part of it could be learned as another secret.
+      knownValues();
       learning = true;
       scrub(url);
       let type;

@@ -95,6 +95,15 @@ test("a secret that was seen under its name is then known without it", () => {
   );
 });
 
+test("a known secret goes whole, though it looks like JSON or like a pair", () => {
+  for (const secret of ['one{":{two', 'key="two']) {
+    const own = createRedactor({}, [secret]);
+    const body = `${secret} and then ${secret}`;
+    own.learn({ body });
+    assert.equal(own.body(body), "[REDACTED] and then [REDACTED]");
+  }
+});
+
 const settings = { seed: 7, numRuns: 200 };
 
 test("JSON stays JSON, and no cut of it shows a secret", () => {
