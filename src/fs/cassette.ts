@@ -111,8 +111,8 @@ async function save(
   old: readonly Recording[] | undefined,
   stringify: typeof Recorder.stringify,
 ): Promise<void> {
-  // The server was down: saving that would make every later run fail in the same way.
-  if (fresh.length && !fresh.some(({ response }) => response)) return;
+  // The server was down, or the test ended early: neither may cost a good cassette or become one.
+  if ((fresh.length || old?.length) && !fresh.some(({ response }) => response)) return;
 
   const essence = ({ request, response, fault }: Recording) =>
     stringify([{

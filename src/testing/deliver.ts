@@ -47,7 +47,7 @@ export async function deliver(reply: Reply, to: Recipient): Promise<Response> {
 function disguise(response: Response, url: string, status: number): Response {
   override(response, "url", url);
   override(response, "status", status);
-  if (runtime === "node" || runtime === "deno") override(response, "type", "basic");
+  if (runtime !== "workerd") override(response, "type", "basic");
   if (runtime !== "bun") {
     for (const name of ["set", "append", "delete"]) {
       Object.defineProperty(response.headers, name, { value: refuseChange, configurable: true });

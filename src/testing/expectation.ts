@@ -17,7 +17,9 @@ export function differ(expected: unknown, actual: unknown, path: string[]): Diff
   if (expected instanceof RegExp) {
     return unless(typeof actual === "string" && fits(expected, actual));
   }
-  if (typeof expected === "function") return unless(expected(actual));
+  if (typeof expected === "function") {
+    return unless(actual !== undefined && passes(expected as (value: unknown) => unknown, actual));
+  }
   if (expected instanceof Date) return unless(expected.toJSON() === actual);
   if (expected instanceof Uint8Array) return unless(sameBytes(expected, actual as Uint8Array));
   if (typeof expected !== "object" || !expected) return unless(expected === actual);
@@ -34,6 +36,13 @@ export function differ(expected: unknown, actual: unknown, path: string[]): Diff
   }
 }
 
+/** Whether `value` passes a user's test. */
+export function passes<T>(test: (value: T) => unknown, value: T): boolean {
+  const result = test(value);
+  if (result instanceof Promise) throw new TypeError("A test must return a boolean, not a promise");
+  return !!result;
+}
+
 /** Tests `text` from its start, also when `pattern` has a flag that makes it remember its place. */
 export function fits(pattern: RegExp, text: string): boolean {
   return text.search(pattern) >= 0;
@@ -47,9 +56,13 @@ export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
 /** A difference in words, without the value of any secret. */
 export function explain({ path, expected, actual }: Difference, redactor: Redactor): string {
   const isSecret = path.some((name) => redactor.isSecret(name));
-  const [wanted, got] = [expected, actual].map((value) =>
-    isSecret && value !== undefined ? REDACTED : shorten(redactor.text(show(value)))
-  );
+  const [wanted, got] = [expected, actual].map((value) => {
+    if (isSecret && value !== undefined) return REDACTED;
+    // Text is redacted before it is quoted, since quoting disguises the JSON in it.
+    return shorten(
+      typeof value === "string" ? show(redactor.text(value)) : redactor.text(show(value)),
+    );
+  });
   return `${path.join(".")}: expected ${wanted}, got ${got === wanted ? "another value" : got}`;
 }
 

@@ -5,7 +5,7 @@ import { isHandler, resolveAnswer } from "./answer.ts";
 import { asFetch } from "./as_fetch.ts";
 import { checkOptions } from "./check_options.ts";
 import { deliver } from "./deliver.ts";
-import { type Arrival, listRequests, nearestPattern, refusal } from "./describe.ts";
+import { type Arrival, listRequests, nearestPattern, redactorOf, refusal } from "./describe.ts";
 import { MockError } from "./errors.ts";
 import { install, network, uninstallAll } from "./install.ts";
 import {
@@ -52,7 +52,7 @@ interface Route {
   served: number;
 }
 
-type Logged = Arrival & { response?: MockExchange["response"] };
+type Logged = Arrival & { readonly turn: number; response?: MockExchange["response"] };
 
 /** Stands in for the network, so that every layer of the client really runs above it. */
 export class MockServer {
@@ -64,6 +64,7 @@ export class MockServer {
   #strays: readonly Pattern[] = [];
   #fallback?: MockResponse;
   #isRecording = true;
+  #turns = 0;
   #uninstall?: () => void;
 
   /** A private server, which only those who are given its `fetch` reach. */
@@ -189,13 +190,17 @@ export class MockServer {
 
   #fail(reason: string, pattern?: Pattern): never {
     const paused = this.#isRecording ? "" : "\nRecording is stopped";
-    const sent = listRequests(this.#log, pattern);
-    throw new Error(`${createRedactor().text(reason)}\n${sent}${paused}`);
+    const last = this.#log.at(-1);
+    const shown = (last ? redactorOf(last) : createRedactor()).text(reason);
+    throw new Error(`${shown}\n${listRequests(this.#log, pattern)}${paused}`);
   }
 
   async #serve(outgoing: Outgoing, next: Send): Promise<Response> {
-    const logged: Logged = { request: await receive(outgoing), call: outgoing.call };
-    if (this.#isRecording) this.#log.push(logged);
+    const turn = this.#turns++;
+    const logged: Logged = { turn, request: await receive(outgoing), call: outgoing.call };
+    // A later request may have had a quicker body.
+    const place = this.#log.findLastIndex((other) => other.turn < turn) + 1;
+    if (this.#isRecording) this.#log.splice(place, 0, logged);
     const response = await this.#answer(logged, outgoing, next);
     logged.response = { status: response.status, headers: response.headers };
     return response;

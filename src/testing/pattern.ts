@@ -1,7 +1,7 @@
 import { TOKEN } from "../http/headers.ts";
 import { invalid } from "../http/invalid.ts";
 import { checkOptions } from "./check_options.ts";
-import { differ, type Difference, fits, show } from "./expectation.ts";
+import { differ, type Difference, fits, passes, show } from "./expectation.ts";
 import { globDistance, matchesGlob } from "./glob.ts";
 import type { SentRequest } from "./sent_request.ts";
 
@@ -101,7 +101,7 @@ export class Pattern {
     if (this.#method && !matchesGlob(this.#method, request.method)) {
       return { path: ["method"], expected: this.#method, actual: request.method };
     }
-    if (this.#test && !this.#test(request)) {
+    if (this.#test && !passes(this.#test, request)) {
       return { path: ["test"], expected: true, actual: false };
     }
 
@@ -122,7 +122,10 @@ export class Pattern {
     const url = this.#url!;
     if (typeof url !== "string") return Number.MAX_VALUE;
     const otherMethod = this.#method && this.#method !== request.method ? 0.5 : 0;
-    return globDistance(url.startsWith("/") ? `*${url}` : url, request.url) + otherMethod;
+    const glob = url.startsWith("/") ? `*${url}` : url;
+    // A query that the pattern forgot is one mistake, however long it is.
+    const withoutQuery = globDistance(glob, request.url.split("?")[0]!) + 1;
+    return Math.min(globDistance(glob, request.url), withoutQuery) + otherMethod;
   }
 
   /** The pattern as it might have been written. */

@@ -9,6 +9,10 @@ export type MockBody = BodyInit | object | number | boolean | null;
 
 type Open = () => ReadableStream<Uint8Array>;
 
+/** What has been made of responses and streams, since each can be taken only once. */
+const kept = new WeakMap<Response, Reply>();
+const streams = new WeakMap<object, Open>();
+
 /** A reply with the type and length that a server would give `body`. */
 export function toReply(status: number, body: MockBody | undefined, given?: HeadersInit): Reply {
   if (!Number.isInteger(status) || status < 200 || status > 999) {
@@ -50,7 +54,10 @@ function encode(
   if (body instanceof Blob) {
     return { open: () => body.stream(), type: body.type, length: body.size };
   }
-  if (isStream(body)) return { open: repeatable(toStream(body)) };
+  if (isStream(body)) {
+    if (!streams.has(body)) streams.set(body, repeatable(toStream(body)));
+    return { open: streams.get(body)! };
+  }
   if (body instanceof FormData || body instanceof URLSearchParams) {
     const encoded = new Response(body);
     return { type: encoded.headers.get("content-type"), open: repeatable(encoded.body!) };
@@ -73,9 +80,6 @@ function decompress(body: ReadableStream, headers: Headers): ReadableStream<Uint
   const isEncoded = headers.get("content-encoding") === "gzip";
   return isEncoded ? body.pipeThrough(new DecompressionStream("gzip")) : body;
 }
-
-/** The replies of responses that are served many times, since a body can be taken only once. */
-const kept = new WeakMap<Response, Reply>();
 
 /** A reply that is served once and passes a cancellation on to the response's body. */
 export function fromResponse(response: Response): Reply {

@@ -2,7 +2,7 @@ import { isTextType } from "../../http/media_type.ts";
 import { Status } from "../../http/status.ts";
 import { fromBase64, toUtf8 } from "./bytes.ts";
 import type { Field } from "./field.ts";
-import { HAR_ERRORS, toUri, UNKNOWN_TYPE } from "./har_writer.ts";
+import { HAR_ERRORS, OTHER_CHARSET, toUri, UNKNOWN_TYPE } from "./har_writer.ts";
 import {
   ENDS,
   FAULTS,
@@ -18,7 +18,7 @@ const FIREFOX_BODY_LIMIT = 2 ** 20;
 export function fromHar(log: Field): Recording[] {
   const version = log.get("version");
   if (!/^1\b/.test(version.text("").trim() || "1.1")) version.fail("must be 1.1 or 1.2");
-  const isFirefox = /firefox/i.test(log.get("creator").get("name").text(""));
+  const creator = log.get("creator").get("name").text("");
 
   const recordings = log.get("entries").list().flatMap((entry): Recording[] => {
     const request = entry.get("request");
@@ -33,7 +33,7 @@ export function fromHar(log: Field): Recording[] {
     const sent = readRequest(request);
     return [{
       request: sent,
-      response: isAnswered ? readResponse(response, sent.method, isFirefox) : undefined,
+      response: isAnswered ? readResponse(response, sent.method, creator) : undefined,
       fault,
       timestamp: Date.parse(entry.get("startedDateTime").text("")) || 0,
       duration: Math.max(0, entry.get("time").number(0)),
@@ -66,10 +66,11 @@ function readRequest(request: Field): RecordedRequest {
   return { method, url, headers, body, anyBody: stated.isAbsent ? !isExact : stated.flag() };
 }
 
-function readResponse(response: Field, method: string, isFirefox: boolean): RecordedResponse {
+function readResponse(response: Field, method: string, creator: string): RecordedResponse {
+  const isFirefox = /firefox/i.test(creator);
   let status = response.get("status").status();
   let statusText = response.get("statusText").text("");
-  const headers = readHeaders(response.get("headers"));
+  const headers = readHeaders(response.get("headers"), /webkit/i.test(creator));
   const content = response.get("content");
   const text = content.get("text").text("");
 
@@ -87,7 +88,7 @@ function readResponse(response: Field, method: string, isFirefox: boolean): Reco
   const type = headers.get("content-type");
   if (type && text && isText) {
     // The browser converted it.
-    headers.set("content-type", type.replace(/charset=(?!"?utf-?8)[^;]+/i, "charset=utf-8"));
+    headers.set("content-type", type.replace(OTHER_CHARSET, "charset=utf-8"));
   }
   // The browser revalidated its cache, and saved what the page was given.
   if (status === 304 && text) [status, statusText] = [200, "OK"];
@@ -100,14 +101,14 @@ function readResponse(response: Field, method: string, isFirefox: boolean): Reco
   return { status, statusText, headers, body, end };
 }
 
-function readHeaders(list: Field): Headers {
+function readHeaders(list: Field, isSafari = false): Headers {
   const headers = new Headers();
   for (const header of list.list([])) {
     const name = header.get("name").text().trim();
     // The pseudo-headers of HTTP/2.
     if (name.startsWith(":")) continue;
     // Repeated headers come joined: by a line break from Firefox, and by a comma from Safari.
-    const joint = /^set-cookie$/i.test(name) ? /\r?\n|, (?=[^\s;,=]+=)/ : /\r?\n/;
+    const joint = isSafari && /^set-cookie$/i.test(name) ? /\r?\n|, (?=[^\s;,=]+=)/ : /\r?\n/;
     for (const value of header.get("value").text("").split(joint)) {
       header.addTo(headers, name, value);
     }

@@ -1,4 +1,3 @@
-import { charsetOf } from "../../response/decode.ts";
 import { asText, toBase64 } from "./bytes.ts";
 import type { RecordedRequest, RecordedResponse, Recording } from "./recording.ts";
 
@@ -11,6 +10,9 @@ export const HAR_ERRORS = {
 
 /** What browsers write for a body with no content type. */
 export const UNKNOWN_TYPE = "x-unknown";
+
+/** The part of a content type that names a charset other than UTF-8. */
+export const OTHER_CHARSET = /charset=(?!"?utf-?8)[^;]+/i;
 
 /** The version of our own fields, whose names start with `_` as HAR asks. */
 const VERSION = "1";
@@ -78,7 +80,7 @@ function pairs(entries: Iterable<[string, string]>): object[] {
 function writeContent(headers: Headers, body: Uint8Array) {
   const mimeType = headers.get("content-type") ?? UNKNOWN_TYPE;
   // Plain text in HAR is taken to have been converted to UTF-8.
-  const text = /^utf-?8$/i.test(charsetOf(body, mimeType) ?? "utf-8") ? asText(body) : undefined;
+  const text = OTHER_CHARSET.test(mimeType) ? undefined : asText(body);
   return text === undefined && body.length
     ? { mimeType, text: toBase64(body), encoding: "base64" }
     : { mimeType, text: text ?? "", encoding: undefined };
