@@ -40,27 +40,32 @@ export function capture(
     settle();
     reader.cancel(reason).catch(ignore);
   };
-  const body = new ReadableStream<Uint8Array>({
-    async start(stream) {
-      const chunks: Uint8Array[] = [];
-      try {
-        for (let size = 0; size <= limit;) {
-          const { value } = await reader.read();
-          if (!value) {
-            // Some transports end a body quietly when it is aborted or cut short.
-            const isCut = size < expected || controller?.signal.aborted || call.signal?.aborted;
-            if (!isCut) settle(concat(chunks, size));
-            return cancelled || stream.close();
-          }
-          size += value.length;
-          chunks.push(new Uint8Array(value));
-          if (!cancelled) stream.enqueue(value);
-        }
-      } finally {
-        settle();
+  /** Resolves to whether there is more to come. */
+  const readAhead = async (stream: ReadableStreamDefaultController<Uint8Array>) => {
+    const chunks: Uint8Array[] = [];
+    for (let size = 0; size <= limit;) {
+      const { value } = await reader.read();
+      if (!value) {
+        // Some transports end a body quietly when it is aborted or cut short.
+        const isCut = size < expected || controller?.signal.aborted || call.signal?.aborted;
+        if (!isCut) settle(concat(chunks, size));
+        if (!cancelled) stream.close();
+        return false;
       }
+      size += value.length;
+      chunks.push(new Uint8Array(value));
+      if (!cancelled) stream.enqueue(value);
+    }
+    return true;
+  };
+  let hasMore: Promise<boolean | void>;
+  const body = new ReadableStream<Uint8Array>({
+    start(stream) {
+      hasMore = readAhead(stream).catch((error) => stream.error(error)).finally(() => settle());
     },
     async pull(stream) {
+      // Not left to `start`, for which workerd doesn't wait.
+      if (!await hasMore) return;
       const { value } = await reader.read();
       if (value) stream.enqueue(value);
       else stream.close();
