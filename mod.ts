@@ -20,12 +20,14 @@ export {
   put,
   request,
 } from "./src/client/default.ts";
+export type { BodyOption } from "./src/client/described.ts";
 export type { FetchOptions } from "./src/client/features.ts";
 export { FetchRequest } from "./src/client/request.ts";
 export type { Fetch, FetchInput } from "./src/client/sender.ts";
 export { ContentType } from "./src/http/content_type.ts";
 export { Method } from "./src/http/method.ts";
 export { Status } from "./src/http/status.ts";
+export type { Store, StoreSetOptions } from "./src/stores/store.ts";
 
 export * from "./src/auth/exports.ts";
 export * from "./src/cache/exports.ts";

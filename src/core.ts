@@ -20,13 +20,15 @@ export type { HeaderMap, HeadersInput } from "./http/headers.ts";
 export type { Multipart, MultipartPart } from "./options/body.ts";
 export type { Call, CallChanges } from "./options/call.ts";
 export type { Feature } from "./options/feature.ts";
-export type { Query, QueryStyle } from "./options/query.ts";
+export type { Query, QueryRecord, QueryStyle } from "./options/query.ts";
 export type {
   AuthScheme,
   CoreOptions,
+  ErrorClass,
   Middleware,
   Next,
   RetryContext,
+  TimeLimit,
   Transport,
 } from "./options/types.ts";
 export { HttpError, ParseError, ValidationError } from "./response/errors.ts";

@@ -10,7 +10,11 @@ import {
 /** One of the media types that {@link ContentType} names. */
 export type ContentType = KnownMediaType;
 
-/** Questions about a `Content-Type` value. Letter case and parameters don't matter. */
+/**
+ * Questions about a `Content-Type` value. Letter case and parameters don't matter.
+ *
+ * @internal
+ */
 export interface ContentTypeHelpers {
   /** The named type. Throws a `TypeError` for any other. */
   fromString(value: string): ContentType;

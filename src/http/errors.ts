@@ -52,10 +52,22 @@ function describedError(Base: ErrorConstructor): FetchErrorClass {
   } as unknown as FetchErrorClass;
 }
 
-/** The base of every error class but `NetworkError`. */
+/**
+ * The base of every error class but `NetworkError`.
+ *
+ * @internal
+ */
 export const BaseError: FetchErrorClass = describedError(Error);
-/** The base of `NetworkError`. */
+/**
+ * The base of `NetworkError`.
+ *
+ * @internal
+ */
 export const BaseTypeError: FetchErrorClass = describedError(TypeError);
+/** @internal */
+export type BaseError = FetchError;
+/** @internal */
+export type BaseTypeError = FetchError;
 
 /** Tells this package's errors from any other value. */
 export function isFetchError(value: unknown): value is FetchError {

@@ -1,4 +1,8 @@
-/** The media types that `ContentType` names. */
+/**
+ * The media types that `ContentType` names.
+ *
+ * @internal
+ */
 export const MEDIA_TYPES = {
   JSON: "application/json",
   FORM_URLENCODED: "application/x-www-form-urlencoded",
@@ -15,7 +19,11 @@ export const MEDIA_TYPES = {
   CSS: "text/css",
 } as const;
 
-/** A media type that `ContentType` names. */
+/**
+ * A media type that `ContentType` names.
+ *
+ * @internal
+ */
 export type KnownMediaType = (typeof MEDIA_TYPES)[keyof typeof MEDIA_TYPES];
 
 /** A `Content-Type` value in lower case and without its parameters. */

@@ -1,7 +1,11 @@
 /** One of the methods that {@link Method} names. */
 export type Method = "GET" | "POST" | "PUT" | "PATCH" | "DELETE" | "HEAD" | "OPTIONS";
 
-/** Questions about a method, in any letter case. */
+/**
+ * Questions about a method, in any letter case.
+ *
+ * @internal
+ */
 export interface MethodHelpers {
   /** The named method. Throws a `TypeError` for any other. */
   fromString(value: string): Method;

@@ -1,4 +1,8 @@
-/** The registered status codes by name. Two that RFC 9110 renamed have both names. */
+/**
+ * The registered status codes by name. Two that RFC 9110 renamed have both names.
+ *
+ * @internal
+ */
 export const STATUS_CODES = {
   CONTINUE: 100,
   SWITCHING_PROTOCOLS: 101,
@@ -134,7 +138,11 @@ const PHRASES: Record<number, string> = {
 /** A registered status code. */
 export type Status = (typeof STATUS_CODES)[keyof typeof STATUS_CODES];
 
-/** Questions about any status code. */
+/**
+ * Questions about any status code.
+ *
+ * @internal
+ */
 export interface StatusHelpers {
   /** The reason phrase, or `""` for a code that isn't registered. */
   phrase(code: number): string;

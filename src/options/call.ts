@@ -9,7 +9,11 @@ import type { CallEvent } from "./events.ts";
 import type { QueryRecord } from "./query.ts";
 import type { Settings } from "./settings.ts";
 
-/** What all the attempts and hops of one call share. The only part of a call that changes. */
+/**
+ * What all the attempts and hops of one call share. The only part of a call that changes.
+ *
+ * @internal
+ */
 export interface CallState {
   /** The attempts made so far. */
   attempts: number;

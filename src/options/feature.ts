@@ -3,7 +3,11 @@ import type { Rule } from "./rules.ts";
 import type { Settings } from "./settings.ts";
 import type { Middleware, RetryContext } from "./types.ts";
 
-/** The places in the pipeline that a feature can fill. */
+/**
+ * The places in the pipeline that a feature can fill.
+ *
+ * @internal
+ */
 export type Slot =
   | "observe"
   | "cache"

@@ -8,6 +8,8 @@ import { parseBase, parseUrl } from "./url.ts";
 /**
  * Checks an option's value, and returns what the settings keep. It must accept its own result.
  * `settings[name]` is still the inherited value. It never sees `undefined` or `null`.
+ *
+ * @internal
  */
 // deno-lint-ignore no-explicit-any -- a rule's job is to find out what it was given
 export type Rule = (value: any, name: string, settings: Settings) => unknown;

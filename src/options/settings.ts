@@ -22,7 +22,11 @@ export interface Family {
   readonly defaults: Settings;
 }
 
-/** Options once merged and checked. Durations are milliseconds, and `Infinity` is no limit. */
+/**
+ * Options once merged and checked. Durations are milliseconds, and `Infinity` is no limit.
+ *
+ * @internal
+ */
 export interface Settings extends
   Payload,
   Pick<

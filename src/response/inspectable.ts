@@ -13,7 +13,11 @@ const REGISTERED = /10[0-3]|20[0-8]|226|30[0-578]|4(0\d|1[0-8]|2[1-689]|31|51)|5
 
 const statusClass = (response: Response) => Math.floor(response.status / 100);
 
-/** The questions that a `FetchResponse` answers from its status and headers. */
+/**
+ * The questions that a `FetchResponse` answers from its status and headers.
+ *
+ * @internal
+ */
 export class InspectableResponse extends Response {
   /** A header's value, or `null`. */
   header(name: string): string | null {

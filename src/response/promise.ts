@@ -15,7 +15,11 @@ const READERS = [
   "array",
 ] as const;
 
-/** The readers that the promise of a call has too. */
+/**
+ * The readers that the promise of a call has too.
+ *
+ * @internal
+ */
 export type BodyReader = (typeof READERS)[number];
 
 /**

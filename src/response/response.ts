@@ -1,4 +1,3 @@
-import type { XmlDocument } from "@rgrove/parse-xml";
 import type { DebugInfo } from "../http/debug_info.ts";
 import type { Call } from "../options/call.ts";
 import { wasDecoded } from "../transport/runtime.ts";
@@ -7,12 +6,16 @@ import { InspectableResponse } from "./inspectable.ts";
 import { parseError, throwHttpError, toJson, toText } from "./parse.ts";
 import { buffer, consume, NativeResponse, refuseUsed } from "./read.ts";
 import { type Schema, validate } from "./schema.ts";
-import { toXml } from "./xml.ts";
+import { toXml, type XmlDocument } from "./xml.ts";
 
 /** What the cache did for a call. */
 export type CacheStatus = "HIT" | "MISS" | "STALE" | "REVALIDATED" | "STALE-IF-ERROR" | "BYPASS";
 
-/** Parsed JSON that no schema has checked. It is `any`, as in the standard `Response`. */
+/**
+ * Parsed JSON that no schema has checked. It is `any`, as in the standard `Response`.
+ *
+ * @internal
+ */
 // deno-lint-ignore no-explicit-any
 export type Unchecked = any;
 

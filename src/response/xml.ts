@@ -1,7 +1,14 @@
-import type { XmlDocument } from "@rgrove/parse-xml";
+import type { XmlDocument as ParsedXml } from "@rgrove/parse-xml";
 import { charsetOf, decodeText } from "./decode.ts";
 import { parseError } from "./parse.ts";
 import type { FetchResponse } from "./response.ts";
+
+/**
+ * A document of `@rgrove/parse-xml`.
+ *
+ * @internal
+ */
+export type XmlDocument = ParsedXml;
 
 /** A body as XML. The parser reads no DTD, so no entity is loaded and none can expand. */
 export async function toXml(response: FetchResponse, bytes: Uint8Array): Promise<XmlDocument> {
