@@ -1,4 +1,4 @@
-import type { Call } from "../options/call.ts";
+import type { Call, CallState } from "../options/call.ts";
 import type { AuthScheme } from "../options/types.ts";
 import { checkOptions } from "./checks.ts";
 import { type KeyPlacement, type Placement, placement, PLACEMENT_CHECKS } from "./placement.ts";
@@ -16,10 +16,23 @@ export function apiKey(options: ApiKeyOptions): AuthScheme {
   return keyScheme(placement("apiKey", settings), settings.value);
 }
 
-/** The scheme that puts what `key` gives in `place`. */
-export function keyScheme(place: Placement, key: (call: Call) => Promise<string>): AuthScheme {
+/** The scheme that puts the key that `ask` gives in `place`. */
+export function keyScheme(place: Placement, ask: (call: Call) => Promise<string>): AuthScheme {
+  // A function may give another key each time. The cache must be told the one that is sent.
+  const pins = new WeakMap<CallState, { url: string; key: string; sent?: boolean }>();
+  const pinOf = ({ state, url }: Call) =>
+    pins.get(state)?.url === url ? pins.get(state) : undefined;
   return {
-    authorize: async (call, next) => place.send(call, await key(call), next),
-    identity: async (call) => JSON.stringify([place.name, await key(call)]),
+    async authorize(call, next) {
+      const pin = pinOf(call);
+      const key = pin && !pin.sent ? pin.key : await ask(call);
+      if (pin) Object.assign(pin, { key, sent: true });
+      return place.send(call, key, next);
+    },
+    async identity(call) {
+      const pin = pinOf(call) ?? { url: call.url, key: await ask(call) };
+      pins.set(call.state, pin);
+      return JSON.stringify([place.name, pin.key]);
+    },
   };
 }

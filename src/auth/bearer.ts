@@ -49,7 +49,7 @@ export function bearer(token: Secret | BearerOptions): AuthScheme {
   return {
     authorize: (call, next) => keeper.authorize(call, next),
     // Nothing says that `refresh` stays with one user, so each token counts as another.
-    identity: async (call) => (await keeper.current(call)).tokens.accessToken,
+    identity: async (call) => (await keeper.known(call)).tokens.accessToken,
   };
 }
 

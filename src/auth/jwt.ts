@@ -73,7 +73,7 @@ export function jwt(options: JwtOptions): AuthScheme {
       conceal(call.state, key.secret);
       return keeper.authorize(call, next);
     },
-    identity: async (call) =>
-      varies ? (await keeper.current(call)).revision : (await keeper.known(call)).session,
+    // A function's claims may name another user each time.
+    identity: async (call) => (await keeper.known(call))[varies ? "revision" : "session"],
   };
 }

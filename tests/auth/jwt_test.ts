@@ -121,6 +121,7 @@ test("a key that can't sign is refused by its fault, and is never taken for a se
       [await exportJWK(pair.publicKey), /public JWK/],
       [{ kty: "oct", k: "AA", alg: "HS512" }, /not for HS256/],
       ['{"kty": "oct", ', /no JWK/],
+      ['{"keys": []}', /no JWK/],
       ["", /got ""/],
       [undefined, /got undefined/],
     ] as const

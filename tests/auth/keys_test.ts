@@ -43,6 +43,17 @@ test("a function is asked for each attempt, and must give text", async () => {
   await assert.rejects(api.get("x", { auth: apiKey({ value: () => "" }) }), /"apiKey.value\(\)"/);
 });
 
+test("the cache files an answer under the key that was sent", async () => {
+  const keys = ["a", "b", "a", "b"];
+  const { api, sent } = wired(
+    { auth: apiKey({ value: () => keys.shift()! }), cache: true },
+    ({ headers }) =>
+      new Response(headers["x-api-key"], { headers: { "cache-control": "max-age=60" } }),
+  );
+  for (const key of [...keys]) assert.equal(await api.get("me").text(), key);
+  assert.equal(sent.length, 2);
+});
+
 test("a key in the query stays text, and leaves the rest of the query as it was", async () => {
   const word = fc.string({ unit: "grapheme", minLength: 1 }).map((text) => `x${text}x`);
   await fc.assert(

@@ -100,7 +100,9 @@ function readKey(key: unknown, hash: string, fail: (got: string) => never): Mate
     const { algorithm, der } = readPem(text, fail);
     return { algorithm, format: "pkcs8", data: der };
   }
-  if (text.includes('"kty"')) return readJwk(parseJson(text), fail) ?? fail("JSON that is no JWK");
+  if (/"kty"|^\s*\{\s*"/.test(text)) {
+    return readJwk(parseJson(text), fail) ?? fail("JSON that is no JWK");
+  }
   const secret = typeof key === "string" ? key : undefined;
   return { algorithm: "HS256", format: "raw", data: bytes, secret };
 }

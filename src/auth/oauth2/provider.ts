@@ -1,7 +1,7 @@
 import { basicAuthorization } from "../../http/headers.ts";
-import { redactValues } from "../../http/redact.ts";
 import type { Call } from "../../options/call.ts";
 import type { CoreOptions, Middleware } from "../../options/types.ts";
+import { createRedactor } from "../../redact/redactor.ts";
 import { refuse } from "../checks.ts";
 import { percentEncode, randomText } from "../encoding.ts";
 import { AuthError, quote, signInAgain } from "../errors.ts";
@@ -129,7 +129,7 @@ function refusal({ status, fields }: Reply, hasUser: boolean, secrets: string[])
   const [code, description] = [
     textOf(source, "error") ?? textOf(source, "code"),
     textOf(source, "errordescription") ?? textOf(source, "message"),
-  ].map((words) => words && redactValues(words, secrets));
+  ].map((words) => words && createRedactor({}, secrets).text(words));
   const words = [code, description].filter(Boolean).join(": ");
   const reason = `The token endpoint answered ${status} with ${words ? quote(words) : "no token"}`;
   const oauthError = code?.toLowerCase().slice(0, 100);

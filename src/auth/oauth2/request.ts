@@ -1,5 +1,4 @@
 import { isFetchError } from "../../http/errors.ts";
-import { FEATURE_OPTIONS } from "../../options/feature.ts";
 import { configure, defaultSettings, type Settings } from "../../options/settings.ts";
 import type { CoreOptions } from "../../options/types.ts";
 import { dispatch } from "../../pipeline/dispatch.ts";
@@ -14,7 +13,7 @@ export interface Reply {
   readonly fields: Fields;
 }
 
-/** With the transport options, all that a request to the provider takes from the call. */
+/** With its route and certificates, all that a request to the provider takes from the call. */
 const INHERITED = "fetch clock waitUntil retries retryDelay maxRetryAfter";
 /** Hundreds of times the largest tokens and metadata. */
 const MAX_REPLY = 2 ** 20;
@@ -67,7 +66,7 @@ function connectionOf(caller: Caller, url: string, ownFetch: boolean): Settings 
     const ca = pick(options, "tls").tls?.ca;
     Object.assign(
       inherited,
-      pick(options, FEATURE_OPTIONS.transport!),
+      pick(options, "proxy connectTimeout dnsCache"),
       pick(options.init ?? {}, "client dispatcher session"),
       certificate,
       { tls: ca ? { ...tls, ca } : tls },

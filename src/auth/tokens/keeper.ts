@@ -44,8 +44,8 @@ export class TokenKeeper {
   #unsaved?: { grant: Grant; replaces?: string };
   /** The revision whose access token got a 401. */
   #refused?: string;
-  /** The revision whose refresh token the provider will never take again. */
-  #revoked?: { revision?: string; error: AuthError };
+  /** The refresh token that the provider will never take again. */
+  #revoked?: { refreshToken: string; error: AuthError };
 
   constructor(source: TokenSource, settings: TokenSettings) {
     this.#source = source;
@@ -164,7 +164,7 @@ export class TokenKeeper {
     const { options: { clock }, state } = caller;
     const previous = this.#held;
     const { refreshToken, scope } = previous?.tokens ?? {};
-    if (this.#revoked && this.#revoked.revision === previous?.revision) throw this.#revoked.error;
+    if (refreshToken && refreshToken === this.#revoked?.refreshToken) throw this.#revoked.error;
     conceal(state, refreshToken);
     const started = clock.now();
     let issued: Partial<Tokens>;
@@ -173,7 +173,7 @@ export class TokenKeeper {
     } catch (error) {
       state.report?.({ type: "token", duration: clock.now() - started, error });
       if (!needsSignIn(error)) throw error;
-      this.#revoked = { revision: previous?.revision, error };
+      if (refreshToken) this.#revoked = { refreshToken, error };
       // Without a lock between them, another process may have spent the refresh token first.
       await this.#catchUp(caller);
       if (this.#held?.revision !== previous?.revision && this.#isFresh(this.#held, clock)) {
