@@ -5,6 +5,7 @@ import { either } from "../http/wait.ts";
  * part for the whole. This makes `init` abort instead, which cuts the connection.
  */
 export function abortOnSourceError(init: RequestInit): void {
+  if (hasKnownLength(init.body!)) return;
   const controller = new AbortController();
   const source = (init.body as unknown as AsyncIterable<Uint8Array>)[Symbol.asyncIterator]();
   init.signal = either(init.signal ?? undefined, controller.signal);
@@ -19,4 +20,12 @@ export function abortOnSourceError(init: RequestInit): void {
       ),
     cancel: () => void source.return?.(),
   }, { highWaterMark: 0 });
+}
+
+/** Such a stream can't end early unnoticed, and wrapping it would lose its `Content-Length`. */
+function hasKnownLength(body: BodyInit): boolean {
+  // workerd shows the length only under a symbol, for its own inspector.
+  return body instanceof ReadableStream &&
+    Object.getOwnPropertySymbols(ReadableStream.prototype)
+      .some((key) => key.description === "length" && Reflect.get(body, key) !== undefined);
 }
