@@ -16,6 +16,8 @@ export interface FakeClockOptions {
 
 interface Timer {
   readonly at: number;
+  /** Orders the timers that are due together. */
+  readonly serial: number;
   readonly ms: number;
   readonly callback: () => void;
   readonly isLimit: boolean;
@@ -36,6 +38,8 @@ export class FakeClock implements Clock {
   readonly #timers: Timer[] = [];
   #now: number;
   #drivers: number;
+  #serial = 0;
+  #sleepers = 0;
   #cancelStep?: () => void;
 
   /** A clock that stands still, unless `auto` is set. */
@@ -70,16 +74,12 @@ export class FakeClock implements Clock {
 
   /** Runs `callback` after `ms` virtual milliseconds. Returns a function that cancels it. */
   after(ms: number, callback: () => void, isLimit = false): () => void {
-    const timer = { at: this.#now + (ms > 0 ? ms : 0), ms, callback, isLimit };
-    const timers = this.#timers;
-    timers.splice(timers.findLastIndex(({ at }) => at <= timer.at) + 1, 0, timer);
+    const at = this.#now + (ms > 0 ? ms : 0);
+    const timer = { at, serial: this.#serial++, ms, callback, isLimit };
+    this.#timers.splice(placeOf(timer, this.#timers), 0, timer);
+    if (!isLimit) this.#sleepers++;
     this.#planStep();
-    return () => {
-      const index = timers.indexOf(timer);
-      if (index < 0) return;
-      timers.splice(index, 1);
-      this.#planStep();
-    };
+    return () => this.#remove(timer);
   }
 
   /** Resolves when `duration` has passed on this clock. */
@@ -114,11 +114,20 @@ export class FakeClock implements Clock {
   }
 
   #fire(): void {
-    const { at, ms, callback, isLimit } = this.#timers.shift()!;
+    const timer = this.#timers[0]!;
+    const { at, ms, callback, isLimit } = timer;
     this.#now = Math.max(this.#now, at);
     if (!isLimit) this.waits.push(ms);
-    this.#planStep();
+    this.#remove(timer);
     callback();
+  }
+
+  #remove(timer: Timer): void {
+    const place = placeOf(timer, this.#timers);
+    if (this.#timers[place] !== timer) return;
+    this.#timers.splice(place, 1);
+    if (!timer.isLimit) this.#sleepers--;
+    this.#planStep();
   }
 
   /** Any change to the timers shows that work goes on, so the wait for quiet starts again. */
@@ -132,8 +141,20 @@ export class FakeClock implements Clock {
   #patience(): number {
     // A mock that stalls or delays sets an endless timer, to say that no real work is awaited.
     if (this.#timers.at(-1)!.at === Infinity) return 0;
-    return this.#timers.some(({ isLimit }) => !isLimit) ? BRIEF_PATIENCE : PATIENCE;
+    return this.#sleepers ? BRIEF_PATIENCE : PATIENCE;
   }
+}
+
+/** Where `timer` is, or belongs, in the order of firing. */
+function placeOf({ at, serial }: Timer, timers: readonly Timer[]): number {
+  let low = 0;
+  for (let high = timers.length; low < high;) {
+    const middle = (low + high) >>> 1;
+    const other = timers[middle]!;
+    if (other.at < at || (other.at === at && other.serial < serial)) low = middle + 1;
+    else high = middle;
+  }
+  return low;
 }
 
 function quiet(): Promise<void> {

@@ -59,6 +59,7 @@ export class MockServer {
   /** This server as a standard `fetch`, for the `fetch` option or for an SDK. */
   readonly fetch: typeof globalThis.fetch = asFetch((request) => this.#serve(request, network));
   readonly #routes: Route[] = [];
+  readonly #routesByAddress = new Map<string | undefined, Route[]>();
   readonly #log: Logged[] = [];
   readonly #clock?: Clock;
   #strays: readonly Pattern[] = [];
@@ -108,7 +109,10 @@ export class MockServer {
   on(pattern: RequestPattern, answer: Answer): this {
     if (answer === undefined) invalid("answer", "a response, a function or data", answer);
     const checked = pattern instanceof Pattern ? pattern : new Pattern(pattern);
-    this.#routes.push({ pattern: checked, answer, served: 0 });
+    const route = { pattern: checked, answer, served: 0 };
+    this.#routes.push(route);
+    this.#routesByAddress.get(checked.address)?.push(route) ??
+      this.#routesByAddress.set(checked.address, [route]);
     return this;
   }
 
@@ -209,7 +213,9 @@ export class MockServer {
   async #answer(arrival: Arrival, outgoing: Outgoing, next: Send): Promise<Response> {
     const { request, call } = arrival;
     const { init, init: { signal } } = outgoing;
-    const route = nearest(this.#routes, ({ pattern }) => pattern.rank(request));
+    const candidates = [undefined, request.url.split("?")[0]]
+      .flatMap((address) => this.#routesByAddress.get(address) ?? []);
+    const route = nearest(candidates, ({ pattern }) => pattern.rank(request));
     if (route) route.served++;
     else if (this.#strays.some((pattern) => !pattern.difference(request))) {
       const body = isStream(init.body) ? request.bytes : init.body;

@@ -53,6 +53,8 @@ const RANK = { detailed: 0, exactWithMethod: 1, exact: 2, wildWithMethod: 3, wil
 
 /** A pattern that has been checked. */
 export class Pattern {
+  /** The one URL, less its query, that can match. A server with many patterns looks them up by it. */
+  address?: string;
   readonly #method?: string;
   readonly #url?: string | RegExp;
   readonly #test?: (request: SentRequest) => unknown;

@@ -27,7 +27,7 @@ export function redactAll(
   for (const recording of recordings) study(shared, recording);
   // A redactor learns only so many values, so each exchange's own are learned again.
   return recordings.map((recording) =>
-    redact(shared, redact(study(createRedactor(rules), recording), recording))
+    redact(shared, redact(study(createRedactor(rules, secrets), recording), recording))
   );
 }
 
@@ -53,7 +53,8 @@ function redact(redactor: Redactor, recording: Recording): Recording {
   return {
     ...recording,
     request: { ...redactMessage(redactor, request), url: redactor.url(request.url) },
-    response: response && redactMessage(redactor, response),
+    response: response &&
+      { ...redactMessage(redactor, response), statusText: redactor.text(response.statusText) },
   };
 }
 

@@ -4,7 +4,6 @@ import { checkOptions } from "../check_options.ts";
 import type { Reply } from "../deliver.ts";
 import { MockError } from "../errors.ts";
 import type { Difference } from "../expectation.ts";
-import { matchesGlob } from "../glob.ts";
 import { MockResponse, withReply } from "../mock_response.ts";
 import { MockServer } from "../mock_server.ts";
 import { Pattern, type RequestPattern } from "../pattern.ts";
@@ -78,14 +77,13 @@ class RecordedPattern extends Pattern {
     this.#likeness = likeness;
     this.#likenessOf = likenessOfSent;
     this.#source = source;
+    if (!likeness.url.includes(REDACTED)) this.address = likeness.url;
     // Of two that match, the one that leaves less open wins.
     this.#rank = 1 + 1 / JSON.stringify(likeness).replaceAll(REDACTED, "").length;
   }
 
   override rank(request: SentRequest): number {
-    // Most recordings are of another URL, and finding that out first keeps a long cassette quick.
-    const isNear = matchesGlob(this.#likeness.url, this.#likenessOf(request).url, REDACTED);
-    return isNear && !this.difference(request) ? this.#rank : Infinity;
+    return this.difference(request) ? Infinity : this.#rank;
   }
 
   override difference(request: SentRequest): Difference | undefined {
