@@ -56,7 +56,8 @@ async function readChain(file: string | URL): Promise<string> {
 async function readKey(file: string | URL, passphrase?: string): Promise<string> {
   const bytes = await readFile(file);
   const text = bytes.toString("latin1").replaceAll("\0", "");
-  const pem = /-----BEGIN [A-Z ]{0,20}PRIVATE KEY-----[^]*/.exec(text)?.[0];
+  const pem = /-----BEGIN [A-Z ]{0,20}PRIVATE KEY-----(?:-?[^-])*-----END [A-Z ]+-----/.exec(text)
+    ?.[0];
   const encrypted = pem?.includes("ENCRYPTED");
   // Asked first, as OpenSSL would prompt on the terminal.
   if (encrypted && passphrase === undefined) {

@@ -101,7 +101,7 @@ function openDispatcher(route: Route, onConnect: () => void): Agent {
         }));
         if (all) done(null, found);
         else done(null, found[0]!.address, found[0]!.family);
-      }, done));
+      }, (error) => done(Object.assign(new Error(error.message), { code: "ENOTFOUND" }))));
   const tls = { ca, cert, key, timeout, allowH2 };
 
   const watched = (connect: Connector): Connector => (target, done) =>

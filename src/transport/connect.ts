@@ -19,10 +19,7 @@ const MAX_HTTP1_ORIGINS = 1000;
 /** Sends the call by its route, through an agent that is kept for the next one. */
 export async function connect(call: Call, next: Next): Promise<FetchResponse> {
   const route = routeOf(call);
-  const password = route.proxy && URL.parse(route.proxy)?.password;
-  if (password && !call.state.secrets?.includes(password)) {
-    (call.state.secrets ??= []).push(password);
-  }
+  if (route.proxy) call = guardPassword(call, route.proxy);
   if (runtime === "bun") call = withBunFields(call, route);
   if (!needsAgent(route)) return sendInTime(call, next, route);
 
@@ -38,13 +35,13 @@ export async function connect(call: Call, next: Next): Promise<FetchResponse> {
   const send: Next = runtime === "bun" && route.http2 !== undefined
     ? (call) => negotiate(call, next, agent)
     : next;
+  const deliver = route.dns && runtime !== "node" ? sendToAddress : sendInTime;
   try {
-    const routed = withFields(call, agent.init);
-    return await (route.dns && runtime !== "node" ? sendToAddress : sendInTime)(
-      routed,
-      send,
-      route,
-    );
+    return await deliver(withFields(call, agent.init), send, route);
+  } catch (error) {
+    // The host may have moved, so a retry asks again.
+    route.dns?.clear(new URL(call.url).hostname);
+    throw error;
   } finally {
     connections.release(agent);
   }
@@ -55,6 +52,18 @@ function withFields(call: Call, init: object, changes?: Partial<Settings>): Call
   const { method, url, origin, headers, body, signal, options, credentials, state } = call;
   const changed = { ...options, ...changes, init: { ...options.init, ...init } };
   return new Call(method, url, origin, headers, body, signal, changed, credentials, state);
+}
+
+/** Keeps the proxy's password out of errors and logs and, as far as can be, from the server. */
+function guardPassword(call: Call, proxy: string): Call {
+  const { username, password } = URL.parse(proxy) ?? {};
+  const { state, url, headers } = call;
+  if (password && !state.secrets?.includes(password)) (state.secrets ??= []).push(password);
+  if (runtime !== "deno" || !(username || password) || !url.startsWith("https:")) return call;
+  // Deno repeats Proxy-Authorization inside the tunnel. Its HTTP/2 drops a header named here, and
+  // an HTTP/1.1 server is told not to pass it on.
+  const connection = `${headers.connection ?? "keep-alive"}, proxy-authorization`;
+  return call.with({ headers: { connection } });
 }
 
 /** Takes what only Bun understands out of `route`, and leaves it to its `fetch`. */
@@ -109,10 +118,7 @@ async function sendToAddress(call: Call, next: Next, route: Route): Promise<Fetc
       override(response, "url", call.url);
       return response;
     } catch (error) {
-      if ((error as NetworkError)?.unsent && addresses.length && call.replayable) continue;
-      // The host may have moved, so a retry asks again.
-      route.dns!.clear(hostname);
-      throw error;
+      if (!((error as NetworkError)?.unsent && addresses.length && call.replayable)) throw error;
     }
   }
 }

@@ -72,6 +72,7 @@ export function routeOf(call: Call): Route {
   if (socket) insist(secure ? "unixSocketHttps" : "unixSocket", `"unixSocket" for this URL`);
   if (proxy) insist("proxy", '"proxy"');
   if (proxy && proxy.startsWith("socks")) need("socks", 'a SOCKS "proxy"');
+  if (options.tls || options.cert) need("tls", '"tls"');
   if (route.ca || route.cert || route.key) insist("tls", '"tls"');
   if (!route.cert !== !route.key) {
     throw new TypeError(

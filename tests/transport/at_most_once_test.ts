@@ -1,0 +1,45 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { createClient } from "../../mod.ts";
+import { freePort } from "../support/programs.ts";
+import { hangUp, head, reply, send, serveRaw } from "../support/raw_server.ts";
+import { runtime } from "../support/runtime.ts";
+
+const keepAlive = send(head(200, { "content-length": 0 }));
+
+/** How often the server gets a request that it answers by closing the connection. */
+async function deliveries(method: string, options: object) {
+  await using server = await serveRaw(keepAlive, hangUp, reply(200));
+  await using client = createClient({ baseUrl: server.url, ...options });
+  await client.post("first").text();
+  await new Promise((resolve) => setTimeout(resolve, 50));
+  const body = method === "GET" ? undefined : "pay";
+  const outcome = await client.request(method, "", { body }).text().catch((error) => error.code);
+  return [server.requests.length - 1, outcome];
+}
+
+for (const method of ["GET", "POST", "PATCH", "PUT", "DELETE"]) {
+  test(`atMostOnce delivers a ${method} once when its connection closes`, async () => {
+    for (const pool of [false, true]) {
+      const options = { atMostOnce: true, retries: 3, idempotencyKey: true, pool };
+      assert.deepEqual(await deliveries(method, options), [1, "ERR_NETWORK"]);
+    }
+  });
+}
+
+test("without atMostOnce, only Deno sends a POST again by itself", async () => {
+  const [count] = await deliveries("POST", { retries: 0 });
+  assert.equal(count, runtime === "deno" ? 2 : 1);
+});
+
+test("atMostOnce retries no status, whatever retryOn says", async () => {
+  await using server = await serveRaw(reply(429), reply(200));
+  await using client = createClient({ atMostOnce: true, retryOn: () => true });
+  assert.equal((await client.get(server.url)).status, 429);
+  assert.equal(server.requests.length, 1);
+});
+
+test("atMostOnce still retries a connection that never opened", async () => {
+  await using client = createClient({ atMostOnce: true, retries: 2, retryDelay: 0 });
+  await assert.rejects(client.post(`http://127.0.0.1:${await freePort()}`), { attempts: 3 });
+});
