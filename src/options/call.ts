@@ -21,6 +21,8 @@ export interface CallState {
   deadline: number;
   /** True once a reader of the call's promise has asked for the whole body. */
   buffered: boolean;
+  /** The latest request that was answered, as the layers left it. */
+  lastSent?: Call;
   /** The latest response headers. They count even if the body then fails: they may set a cookie. */
   lastHeaders?: Headers;
   /** The URL as the caller wrote it, when `params` were then filled in. */

@@ -35,7 +35,7 @@ export function timeout(
       call,
     );
     if (stopped) discard(response);
-    else if (shared) state.lastHeaders = response.headers;
+    else if (shared) Object.assign(state, { lastSent: call, lastHeaders: response.headers });
     exchange = exchangeOf(response);
     exchange.controller = controller;
     const buffers = state.buffered && response.ok && !options.stream;

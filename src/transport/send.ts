@@ -1,6 +1,8 @@
 import type { Call } from "../options/call.ts";
 import type { Transport } from "../options/types.ts";
 import { toFailure } from "./failure.ts";
+import { runtime } from "./runtime.ts";
+import { abortOnSourceError } from "./upload.ts";
 
 /** Captured on import, for when `globalThis.fetch` has since become ours. */
 export const nativeFetch: typeof fetch = globalThis.fetch;
@@ -33,7 +35,10 @@ export async function send(call: Call): Promise<Response> {
   };
   if (options.init) Object.assign(init, options.init);
   if (body !== null) init.body = body;
-  if (!call.replayable) init.duplex = "half";
+  if (!call.replayable) {
+    init.duplex = "half";
+    if (runtime === "workerd") abortOnSourceError(init);
+  }
   // Called detached: workerd refuses a `fetch` that has a receiver.
   const transport = options.fetch ?? ambient.fetch ?? globalFetch;
   const takesCall = transport === ambient.fetch || TAKES_CALL in transport;
