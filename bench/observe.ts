@@ -5,13 +5,14 @@ import { type FetchOptions, observeFeature, Profiler } from "../mod.ts";
 import { createFetch } from "../src/core.ts";
 import { createRedactor } from "../src/redact/redactor.ts";
 
+import { HEADERS } from "./support/clients.ts";
 import { interleaved, repeat, report } from "./support/measure.ts";
 import { installStub, STUB_URL } from "./support/stub.ts";
 
 const CALLS = 1000;
 const SMALL = 50_000;
 
-const defaults = { baseUrl: STUB_URL, headers: { "x-api-key": "a-key-of-some-length" } };
+const defaults = { baseUrl: STUB_URL, headers: HEADERS };
 const observed = (options: Pick<FetchOptions, "logger" | "debug" | "profiler" | "tracer">) =>
   createFetch({ features: [observeFeature], ...defaults, ...options });
 const clients = {
