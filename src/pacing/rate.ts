@@ -3,7 +3,7 @@ import { refuseIfOpen } from "./breaker.ts";
 import type { PacedCall, Rate } from "./options.ts";
 import { enter, recordOf } from "./origins.ts";
 import { serverWait } from "./server_wait.ts";
-import { awaitSharedTurn, shareHold } from "./shared_rate.ts";
+import { bookTurn, shareHold } from "./shared_rate.ts";
 
 /** Timers fire late. Up to this many milliseconds are made good, or a high rate is never reached. */
 const MAX_CREDIT = 10;
@@ -23,10 +23,11 @@ export async function awaitTurn(call: PacedCall, arrived: number): Promise<void>
   const interval = rate.per / rate.limit;
   const name = `rate ${interval} ${rate.burst}`;
   const credit = () => Math.min(MAX_CREDIT, clock.now() - arrived);
+  const booking = rate.store && await bookTurn(call, rate, credit);
   const leave = await enter(call, name, 1);
   try {
     refuseIfOpen(call);
-    if (rate.store) await awaitSharedTurn(call, rate, credit());
+    if (booking) await booking.turn;
     while (true) {
       const now = clock.now();
       const { until } = holdOf(call);

@@ -2,15 +2,16 @@ import { systemClock } from "../http/clock.ts";
 import { TimeoutError } from "../http/errors.ts";
 import { ignore, sleep, within } from "../http/wait.ts";
 import type { Call } from "../options/call.ts";
-import type { Rate, RateLimitStore } from "./options.ts";
-import { recordOf } from "./origins.ts";
+import { refuseIfOpen } from "./breaker.ts";
+import type { PacedCall, Rate, RateLimitStore } from "./options.ts";
+import { enter, recordOf } from "./origins.ts";
 
 /** Every call to the origin queues behind the answer, so the store's own 5 s is too long. */
 const STORE_TIMEOUT = 1000;
 /** How long a store that has failed is left alone. */
 const STORE_REST = 5000;
-/** After a longer wait, it is worth asking whether another process was told to hold back. */
-const RECHECK_AFTER = 100;
+/** A process books this many milliseconds of the rate ahead, so an abort wastes little of it. */
+const HORIZON = 100;
 
 /** Books a turn by the rule of rate.ts. Takes interval, burst and credit, and gives the wait. */
 const BOOK = `local time = redis.call("TIME")
@@ -27,8 +28,25 @@ return held`;
 
 const holdKey = (call: Call) => `pace1:hold:${call.origin}`;
 
-/** Waits for a turn among all processes. While the store is down it doesn't wait at all. */
-export async function awaitSharedTurn(call: Call, rate: Rate, credit: number): Promise<void> {
+/**
+ * Asks for a turn among all processes, once the call is near enough to the front. Several calls ask
+ * at once, or the way to Redis and back would cap the rate.
+ */
+export async function bookTurn(
+  call: PacedCall,
+  rate: Rate,
+  credit: () => number,
+): Promise<{ turn: Promise<void> }> {
+  const ahead = Math.ceil(HORIZON * rate.limit / rate.per);
+  const leave = await enter(call, `booking ${rate.limit} ${rate.per}`, ahead);
+  const turn = awaitSharedTurn(call, rate, credit());
+  turn.then(leave, leave);
+  return { turn };
+}
+
+/** While the store is down it doesn't wait at all. */
+async function awaitSharedTurn(call: PacedCall, rate: Rate, credit: number): Promise<void> {
+  refuseIfOpen(call);
   const { signal, options: { clock } } = call;
   const outage = recordOf(call, "outage", { until: 0, error: undefined as unknown });
   const keys = [holdKey(call), `pace1:${rate.limit}/${rate.per}:${call.origin}`];
@@ -45,7 +63,8 @@ export async function awaitSharedTurn(call: Call, rate: Rate, credit: number): P
       do {
         wait = await run(BOOK, rate.per / rate.limit, rate.burst, credit);
         if (wait) await sleep(wait, clock, signal);
-      } while (wait > RECHECK_AFTER && await run(HOLD, 0) > 0);
+        // After a long wait, another process may have been told to hold back.
+      } while (wait > HORIZON && await run(HOLD, 0) > 0);
       return;
     } catch (error) {
       signal?.throwIfAborted();

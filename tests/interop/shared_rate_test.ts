@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Redis } from "ioredis";
 import { createClient as createRedis } from "redis";
-import type { RateLimitOptions } from "../../mod.ts";
+import type { RateLimitOptions, RateLimitStore } from "../../mod.ts";
 import { RedisStore } from "../../src/stores/mod.ts";
 import { API, pacedClient, status } from "../pacing/support.ts";
 import { startRedis } from "../support/programs.ts";
@@ -101,4 +101,19 @@ test("an onStoreError that throws keeps calls from being sent while Redis is dow
   await shared.redis.stop();
   for (const path of ["a", "b"]) await assert.rejects(api.get(path), /Not counted/);
   assert.deepEqual(paths, []);
+});
+
+test("a distant Redis is asked for several turns at once, and calls keep their order", async () => {
+  await using shared = await startShared();
+  const near = new RedisStore(shared.io);
+  let [asking, most] = [0, 0];
+  const evaluate: RateLimitStore["evaluate"] = async (...args) => {
+    most = Math.max(most, ++asking);
+    const reply = await near.evaluate(...args);
+    await new Promise((resolve) => setTimeout(resolve, 2 * asking--));
+    return reply;
+  };
+  const { clock, many, paths } = pacedClient({ rateLimit: { limit: 100, store: { evaluate } } });
+  await clock.run(many(25));
+  assert.deepEqual([most, paths], [10, Array.from({ length: 25 }, (_, index) => `${index}`)]);
 });
