@@ -1,1 +1,3 @@
-export { progressFeature, type ProgressOptions } from "./feature.ts";
+export { progressFeature } from "./feature.ts";
+export type { Progress } from "./meter.ts";
+export type { ProgressOptions, ReceivedHeaders } from "./options.ts";

@@ -1,8 +1,28 @@
 import type { Feature } from "../options/feature.ts";
+import { callback, type Rule } from "../options/rules.ts";
+import { watch } from "./layer.ts";
+import type { ProgressOptions } from "./options.ts";
 
-/** The options of this feature. */
-// deno-lint-ignore no-empty-interface
-export interface ProgressOptions {}
+export type { ProgressOptions };
 
-/** For the `features` of `createFetch`. */
-export const progressFeature: Feature<ProgressOptions> = { rules: {} };
+const rules: Record<string, Rule> = {
+  onHeaders: callback,
+  onChunk(value, name, settings) {
+    // A cached answer would pass the callback by, and a retried read would repeat its chunks.
+    settings.stream = true;
+    return callback(value, name, settings);
+  },
+  onDownloadProgress: callback,
+  onUploadProgress: callback,
+  progress: callback,
+};
+
+/** Callbacks for headers, chunks and progress, for the `features` of `createFetch`. */
+export const progressFeature: Feature<ProgressOptions> = {
+  rules,
+  layers: (settings) => ({
+    progress:
+      Object.keys(rules).some((name) => (settings as ProgressOptions)[name as "progress"]) &&
+      watch,
+  }),
+};

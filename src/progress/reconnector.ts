@@ -1,0 +1,85 @@
+import type { FetchOptions } from "../client/features.ts";
+import { NetworkError, TimeoutError } from "../http/errors.ts";
+import { type HeaderMap, type HeadersInput, mergeHeaders } from "../http/headers.ts";
+import { invalid } from "../http/invalid.ts";
+import { parseRetryAfter } from "../http/retry_after.ts";
+import { sleep } from "../http/wait.ts";
+import type { Call } from "../options/call.ts";
+import { backoff } from "../pipeline/retry.ts";
+import { HttpError } from "../response/errors.ts";
+import { exchangeOf, timeoutError } from "../response/exchange.ts";
+import type { ResponsePromise } from "../response/promise.ts";
+import type { FetchResponse } from "../response/response.ts";
+
+/** What sends the requests: a client from `createClient` or `fetchClient`. */
+export interface Requester {
+  /** Sends a call. */
+  request(method: string, url: string | URL, options?: FetchOptions): ResponsePromise;
+}
+
+/** Refuses all but a client. */
+export function checkClient(client: Requester): void {
+  if (typeof client?.request !== "function") invalid("client", "a client", client, true);
+}
+
+/** `given` over `defaults`. Unlike a merge, it keeps the entries that remove a client's header. */
+export function withDefaultHeaders(defaults: HeaderMap, given: HeadersInput = {}): HeadersInput {
+  return Symbol.iterator in given ? mergeHeaders(defaults, given) : { ...defaults, ...given };
+}
+
+/** One long transfer that may take many calls, all within the deadline of the first. */
+export class Reconnector {
+  readonly #send: (deadline: number | undefined) => ResponsePromise;
+  #first?: Call;
+
+  constructor(client: Requester, url: string | URL, options: FetchOptions) {
+    checkClient(client);
+    this.#send = (deadline) =>
+      client.request(options.method ?? "GET", url, {
+        ...options,
+        stream: true,
+        deadline: deadline ?? options.deadline,
+      });
+  }
+
+  /** The first call that was answered, whose options say how to wait. */
+  get call(): Call {
+    return this.#first!;
+  }
+
+  /** Sends the call, or sends it again. */
+  async connect(): Promise<FetchResponse> {
+    const first = this.#first;
+    const response = await this.#send(first && Math.max(1, timeLeft(first)));
+    if (response.ok) this.#first ??= exchangeOf(response).call;
+    return response;
+  }
+
+  /** Whether `error` may pass. Until a call has succeeded none does: the URL may just be wrong. */
+  mayRecover(error: unknown): boolean {
+    const options = this.#first?.options;
+    if (!options || options.signal?.aborted) return false;
+    if (error instanceof HttpError) return options.retryStatusCodes.includes(error.status);
+    return (error instanceof NetworkError || error instanceof TimeoutError) &&
+      error.code !== "ERR_CERTIFICATE" && error.code !== "ERR_DEADLINE";
+  }
+
+  /** The wait after `failures` in a row: at least `first`, and what the server has asked for. */
+  delay(first: number, failures: number, error: unknown): number {
+    const { clock } = this.call.options;
+    const header = error instanceof HttpError ? error.response.header("retry-after") : null;
+    const asked = parseRetryAfter(header, clock.now()) ?? 0;
+    return Math.max(first, asked, backoff(first, Math.max(1, failures), clock.random()));
+  }
+
+  /** Waits, unless that would pass the deadline. */
+  async wait(ms: number): Promise<void> {
+    const { call } = this;
+    if (ms >= timeLeft(call)) throw timeoutError(call, "deadline");
+    await sleep(ms, call.options.clock, call.options.signal);
+  }
+}
+
+function timeLeft({ state, options }: Call): number {
+  return state.deadline - options.clock.now();
+}

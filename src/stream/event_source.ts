@@ -1,0 +1,103 @@
+import type { FetchOptions } from "../client/features.ts";
+import { type Duration, toMilliseconds } from "../http/duration.ts";
+import { mediaType } from "../http/media_type.ts";
+import { accept, callback, count } from "../options/rules.ts";
+import type { Middleware } from "../options/types.ts";
+import { Reconnector, type Requester, withDefaultHeaders } from "../progress/reconnector.ts";
+import { fields } from "../transport/fields.ts";
+import { sizeRule } from "./line_reader.ts";
+import { successOf } from "./source.ts";
+import {
+  readEvents,
+  refuseType,
+  type ServerSentEvent,
+  type SseOptions,
+  type StreamPosition,
+} from "./sse.ts";
+
+/** A lost connection, as `onReconnect` sees it. */
+export interface ReconnectContext {
+  /** What broke it. `undefined` when the server ended the stream. */
+  readonly error: unknown;
+  /** The wait before the next connection, in milliseconds. */
+  readonly delay: number;
+  /** The ID that it will send. */
+  readonly lastEventId: string;
+}
+
+/** The options of {@link eventSource}: those of any call, and these. */
+export interface EventSourceOptions extends FetchOptions, SseOptions {
+  /** Where to start: the ID of the last event that was handled. */
+  lastEventId?: string;
+  /** The first wait, until the server sets one. It doubles with each failure. Default: 1 s. */
+  reconnectDelay?: Duration;
+  /** How many times in a row to reconnect without getting a stream. Default: no limit. */
+  reconnects?: number;
+  /** Runs before each wait. */
+  onReconnect?: (context: ReconnectContext) => unknown;
+}
+
+const EVENT_STREAM = "text/event-stream";
+
+/** A server's `retry: 0` must not make a busy loop. */
+const SHORTEST_DELAY = 100;
+
+const checkOwn = fields({
+  lastEventId: accept("text", (id) => typeof id === "string"),
+  reconnectDelay: toMilliseconds,
+  reconnects: count,
+  onReconnect: callback,
+  maxEventSize: sizeRule,
+});
+
+/**
+ * The server-sent events at `url`, across reconnections. Each is a new call of `client`, with
+ * `Last-Event-ID`. It ends when the server answers 204 or the loop is left.
+ */
+export async function* eventSource(
+  client: Requester,
+  url: string | URL,
+  options: EventSourceOptions = {},
+): AsyncGenerator<ServerSentEvent, void> {
+  const { lastEventId, reconnectDelay, reconnects, onReconnect, maxEventSize, ...rest } = options;
+  checkOwn({ lastEventId, reconnectDelay, reconnects, onReconnect, maxEventSize }, "options");
+  const position: StreamPosition = { id: lastEventId ?? "" };
+  const firstDelay = toMilliseconds(reconnectDelay ?? 1000, "reconnectDelay");
+  const connection = new Reconnector(client, url, {
+    ...rest,
+    headers: withDefaultHeaders({ accept: EVENT_STREAM }, rest.headers),
+    useWire: [...[rest.useWire ?? []].flat(), sendPosition(position)],
+  });
+
+  for (let tries = 1;; tries++) {
+    let error: unknown;
+    try {
+      const response = await successOf(connection.connect());
+      if (response.status === 204) return;
+      if (mediaType(response.header("content-type")) !== EVENT_STREAM) refuseType(response);
+      tries = 1;
+      yield* readEvents(response, position, maxEventSize);
+    } catch (thrown) {
+      if (!connection.mayRecover(thrown)) throw thrown;
+      error = thrown;
+    }
+    if (tries > (reconnects ?? Infinity)) {
+      if (error) throw error;
+      return;
+    }
+    const first = Math.max(SHORTEST_DELAY, position.retry ?? firstDelay);
+    const delay = connection.delay(first, tries, error);
+    await onReconnect?.({ error, delay, lastEventId: position.id });
+    await connection.wait(delay);
+  }
+}
+
+/** Set for each hop, since a redirect to another origin would drop the header and lose events. */
+function sendPosition(position: StreamPosition): Middleware {
+  return (call, next) => {
+    if (!position.id) return next(call);
+    // The ID travels as UTF-8, and a header takes one character for each byte.
+    const bytes = Array.from(new TextEncoder().encode(position.id), (b) => String.fromCharCode(b));
+    return next(call.with({ headers: { "last-event-id": bytes.join("") } }));
+  };
+}

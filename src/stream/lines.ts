@@ -1,0 +1,111 @@
+import { redactQuoted } from "../http/redact.ts";
+import { accept, flag, type Rule } from "../options/rules.ts";
+import { ValidationError } from "../response/errors.ts";
+import { exchangeOf } from "../response/exchange.ts";
+import type { Unchecked } from "../response/response.ts";
+import { type Schema, validate } from "../response/schema.ts";
+import { fields } from "../transport/fields.ts";
+import { DEFAULT_MAX_SIZE, LineReader, type Reading, sizeRule } from "./line_reader.ts";
+import { checked, type ResponseSource, successOf } from "./source.ts";
+
+/** How a body is read as lines of text. */
+export interface TextOptions {
+  /** The most bytes in a line. Default: 16 MiB. */
+  maxLineSize?: number;
+  /** Replaces the charset that the response declares. A BOM beats both. Default: UTF-8. */
+  charset?: string;
+  /** Bytes that aren't UTF-8 become U+FFFD, and not a `ParseError`. */
+  lossy?: boolean;
+}
+
+/** The options of {@link lines}. */
+export interface LinesOptions extends TextOptions {
+  /** Leaves out lines that are empty or all white space. */
+  skipBlank?: boolean;
+}
+
+/** The options of {@link ndjson}. */
+export interface NdjsonOptions<T> extends TextOptions {
+  /** Checks each value, and gives it its type. */
+  schema?: Schema<T>;
+}
+
+const TEXT_RULES: Record<string, Rule> = {
+  maxLineSize: sizeRule,
+  charset: accept("a charset that this runtime knows", isCharset),
+  lossy: flag,
+};
+
+/** The lines of a body as they arrive, without their ends. Leaving the loop closes the connection. */
+export function lines(
+  source: ResponseSource,
+  options: LinesOptions = {},
+): AsyncGenerator<string, void> {
+  checked(source, () => fields({ ...TEXT_RULES, skipBlank: flag })(options, "options"));
+  return readLines(source, options);
+}
+
+/**
+ * The JSON value on each line of a body, checked by a schema if one is given. Blank lines are
+ * skipped. Leaving the loop closes the connection.
+ */
+export function ndjson<T = Unchecked>(
+  source: ResponseSource,
+  schemaOrOptions: Schema<T> | NdjsonOptions<T> = {},
+): AsyncGenerator<T, void> {
+  const options = isSchema(schemaOrOptions) ? { schema: schemaOrOptions } : schemaOrOptions;
+  const schema = accept("a Standard Schema", isSchema);
+  checked(source, () => fields({ ...TEXT_RULES, schema })(options, "options"));
+  return readValues<T>(source, options as NdjsonOptions<T>);
+}
+
+async function* readLines(source: ResponseSource, options: LinesOptions) {
+  const reader = new LineReader(await successOf(source), toReading(options));
+  for await (const batch of reader.batches()) {
+    for (const line of batch) if (!options.skipBlank || line.trim()) yield line;
+  }
+}
+
+async function* readValues<T>(source: ResponseSource, options: NdjsonOptions<T>) {
+  const { schema } = options;
+  const response = await successOf(source);
+  const { call } = exchangeOf(response);
+  const reader = new LineReader(response, toReading(options));
+  const rethrow = (error: unknown) =>
+    Promise.reject(error instanceof ValidationError ? reader.atLine(error) : error);
+  for await (const batch of reader.batches()) {
+    for (const line of batch) {
+      // This also takes the BOM of each file in a stream that joins several.
+      const text = line.trim();
+      if (!text) continue;
+      const value = parseLine(text, reader);
+      yield schema
+        ? validate(schema, value, `Line ${reader.line}`, response, call).catch(rethrow)
+        : value as T;
+    }
+  }
+}
+
+function parseLine(text: string, reader: LineReader): unknown {
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw reader.parseError("not JSON", new SyntaxError(redactQuoted((error as Error).message)));
+  }
+}
+
+function toReading({ maxLineSize, charset, lossy }: TextOptions): Reading {
+  return { maxSize: maxLineSize ?? DEFAULT_MAX_SIZE, limitName: "maxLineSize", charset, lossy };
+}
+
+function isSchema(value: unknown): value is Schema {
+  return "~standard" in Object(value);
+}
+
+function isCharset(label: string): boolean {
+  try {
+    return /^[\w:.-]+$/.test(label) && !!new TextDecoder(label);
+  } catch {
+    return false;
+  }
+}

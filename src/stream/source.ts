@@ -1,0 +1,44 @@
+import { invalid } from "../http/invalid.ts";
+import { ignore } from "../http/wait.ts";
+import { readChunks } from "../progress/chunks.ts";
+import { discard } from "../response/exchange.ts";
+import { throwHttpError } from "../response/parse.ts";
+import { FetchResponse } from "../response/response.ts";
+
+/** A response of any `fetch`, or the call that will give one. Outside 2xx it is an `HttpError`. */
+export type ResponseSource = Response | PromiseLike<Response>;
+
+/** The response, once it is known to be a success. */
+export async function successOf(source: ResponseSource): Promise<FetchResponse> {
+  const given = await source;
+  if (!given?.headers) invalid("response", "a Response or a promise of one", given, true);
+  const response = given instanceof FetchResponse ? given : FetchResponse.createFromBase(given);
+  return response.ok ? response : throwHttpError(response);
+}
+
+/** What `check` gives. If it throws, nobody will read `source`, so its connection is freed. */
+export function checked<T>(source: ResponseSource, check: () => T): T {
+  // The loop may start later, and meets a failed call then.
+  const response = Promise.resolve(source);
+  response.catch(ignore);
+  try {
+    return check();
+  } catch (error) {
+    response.then(discard).catch(ignore);
+    throw error;
+  }
+}
+
+/** The body as it arrives. Unlike `response.body`, it fails with this package's errors. */
+export function chunks(source: ResponseSource): AsyncGenerator<Uint8Array, void> {
+  return checked(source, async function* () {
+    yield* readChunks(await successOf(source));
+  });
+}
+
+/** Reads the body and keeps none of it, for the sake of `onChunk`. Gives its size in bytes. */
+export async function drain(source: ResponseSource): Promise<number> {
+  let size = 0;
+  for await (const chunk of chunks(source)) size += chunk.length;
+  return size;
+}

@@ -1,0 +1,86 @@
+import { createParser, type EventSourceMessage } from "eventsource-parser";
+import { mediaType } from "../http/media_type.ts";
+import { discard } from "../response/exchange.ts";
+import { parseError } from "../response/parse.ts";
+import type { FetchResponse } from "../response/response.ts";
+import { fields } from "../transport/fields.ts";
+import { DEFAULT_MAX_SIZE, LineReader, sizeRule } from "./line_reader.ts";
+import { checked, type ResponseSource, successOf } from "./source.ts";
+
+/** One server-sent event. */
+export interface ServerSentEvent {
+  /** Its type: `"message"` unless the server names one. */
+  readonly event: string;
+  /** Its data lines, joined by LF. */
+  readonly data: string;
+  /** The latest ID that the stream has set, by this event or an earlier one. Else `""`. */
+  readonly id: string;
+}
+
+/** The options of {@link sse}. */
+export interface SseOptions {
+  /** The most bytes in the lines of one event. Default: 16 MiB. */
+  maxEventSize?: number;
+}
+
+/** What a stream tells the connection that follows it. */
+export interface StreamPosition {
+  /** The last event ID. */
+  id: string;
+  /** The wait that the server has asked for, in milliseconds. */
+  retry?: number;
+}
+
+/** The server-sent events of one response. Leaving the loop closes the connection. */
+export function sse(
+  source: ResponseSource,
+  options: SseOptions = {},
+): AsyncGenerator<ServerSentEvent, void> {
+  checked(source, () => fields({ maxEventSize: sizeRule })(options, "options"));
+  return (async function* () {
+    const response = await successOf(source);
+    // Servers do mislabel event streams, but a page or a JSON answer would pass for an empty one.
+    if (/(json|html|xml)$/.test(mediaType(response.header("content-type")))) refuseType(response);
+    yield* readEvents(response, { id: "" }, options.maxEventSize);
+  })();
+}
+
+/** Throws for a response that is no event stream. */
+export function refuseType(response: FetchResponse): never {
+  discard(response);
+  throw parseError(response, "an event stream");
+}
+
+/** The events of `response`, with `position` kept up to date. An unfinished last one is dropped. */
+export async function* readEvents(
+  response: FetchResponse,
+  position: StreamPosition,
+  maxEventSize: number | undefined,
+): AsyncGenerator<ServerSentEvent, void> {
+  const maxSize = maxEventSize ?? DEFAULT_MAX_SIZE;
+  const reading = { maxSize, limitName: "maxEventSize", charset: "utf-8", lossy: true };
+  const reader = new LineReader(response, reading);
+  let block: EventSourceMessage;
+  let size = 0;
+  const parser = createParser({
+    onEvent: (message) => block = message,
+    onRetry: (ms) => position.retry = ms,
+  });
+  for await (const batch of reader.batches()) {
+    for (const line of batch) {
+      if (line.startsWith(":")) continue;
+      if (line) {
+        // The parser is fed whole lines, so this bounds all that it holds.
+        if ((size += reader.size) > maxSize) throw reader.limitError();
+        parser.feed(`${line}\n`);
+        continue;
+      }
+      // The parser forgets the ID of a block without data, so each is given one more data line.
+      parser.feed("data:\n\n");
+      size = 0;
+      const { event = "message", data, id = position.id } = block!;
+      position.id = id;
+      if (data) yield { event, data: data.slice(0, -1), id };
+    }
+  }
+}
