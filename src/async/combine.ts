@@ -33,8 +33,13 @@ export interface StepContext extends TaskContext {
 /** A task of a sequence. */
 export type Step = PromiseLike<unknown> | ((context: StepContext) => unknown);
 
+// Without `NoInfer`, destructuring a result would cost the tasks the type of their argument.
+
 /** Runs all tasks at once. The first to fail aborts the others. */
-export function all<T extends Tasks>(tasks: T, options: AbortOptions = {}): Promise<Results<T>> {
+export function all<T extends Tasks>(
+  tasks: T,
+  options: AbortOptions = {},
+): Promise<NoInfer<Results<T>>> {
   return gather(tasks, options, (results) => Promise.all(results)) as Promise<Results<T>>;
 }
 
@@ -42,7 +47,7 @@ export function all<T extends Tasks>(tasks: T, options: AbortOptions = {}): Prom
 export function allSettled<T extends Tasks>(
   tasks: T,
   options: AbortOptions = {},
-): Promise<Outcomes<T>> {
+): Promise<NoInfer<Outcomes<T>>> {
   return gather(tasks, options, (results) => Promise.allSettled(results)) as Promise<Outcomes<T>>;
 }
 
@@ -77,7 +82,7 @@ export async function any<T extends Task>(
 export async function sequence<T extends readonly Step[] | readonly []>(
   steps: T,
   options: AbortOptions = {},
-): Promise<Results<T>> {
+): Promise<NoInfer<Results<T>>> {
   const list = toList<Step>(steps, "steps");
   return await supervise(list, options, async (start) => {
     const results: unknown[] = [];

@@ -29,6 +29,8 @@ test("all keeps the shape and the types of a list or a record", async () => {
     b: ({ signal }) => signal.aborted,
   });
   assert.deepEqual(record, { a: 1, b: false });
+  const [aborted] = await all([({ signal }) => signal.aborted]);
+  assert.equal(aborted satisfies boolean, false);
   assert.deepEqual(await all([]), []);
   assert.deepEqual(Object.keys(await all({ ["__proto__"]: () => 1 })), ["__proto__"]);
 });

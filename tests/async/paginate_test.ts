@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import fc from "fast-check";
 import { z } from "zod";
-import { createClient, type FetchOptions } from "../../mod.ts";
+import { createClient, createFetch, type FetchOptions } from "../../mod.ts";
 import { paginate, type PaginateOptions, type Position } from "../../src/async/mod.ts";
 import { nextLink } from "../../src/async/pagination/link.ts";
 import { apiKey } from "../../src/auth/mod.ts";
@@ -262,6 +262,21 @@ test("leaving the loop or aborting stops the pages on their way", async () => {
   controller.abort("stop");
   await assert.rejects(items, (reason) => reason === "stop");
   assert.ok(sent.at(-1)!.init.signal!.aborted);
+});
+
+test("the fetch of ./core can stand for the client", async () => {
+  const list = listOf(12, 5, true);
+  const fetch = createFetch({ baseUrl: API, fetch: (url, init) => list(new URL(url), init) });
+  assert.deepEqual(await collect(paginate(fetch, "list")), range(12));
+});
+
+test("the client's own signal stops the list", async () => {
+  const controller = new AbortController();
+  const { api } = apiOf(listOf(20, 5, false), { baseUrl: API, signal: controller.signal });
+  const pages = paginate(api, "list").pages();
+  await pages.next();
+  controller.abort("stop");
+  await assert.rejects(collect(pages), (reason) => reason === "stop");
 });
 
 test("a schema checks and types each item", async () => {

@@ -32,7 +32,9 @@ export function paginate<Item = Unchecked>(
 ): Paginated<Item> {
   const { items, schema, total, concurrency = 5, from, ...rest } = options;
   const { next, cursor, page, firstPage, offset, ...callOptions } = rest;
-  if (!client?.request) invalid("client", "a client", client, true);
+  if (typeof client !== "function" && !client?.request) {
+    invalid("client", "a client, or a fetch of this package", client, true);
+  }
   if (typeof url !== "string" && !url?.href) invalid("url", "a string or URL", url);
   for (const [name, finder] of Object.entries({ items, total })) {
     if (finder && !/^(string|function)$/.test(typeof finder)) {

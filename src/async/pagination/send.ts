@@ -1,5 +1,6 @@
 import type { FetchOptions } from "../../client/features.ts";
 import { harmlessHeaders } from "../../http/headers.ts";
+import { either } from "../../http/wait.ts";
 import { Call } from "../../options/call.ts";
 import { toRecord } from "../../options/query.ts";
 import type { Middleware } from "../../options/types.ts";
@@ -20,16 +21,22 @@ export function sendPage(
   request: PageRequest,
   signal: AbortSignal,
 ): ResponsePromise {
-  const options = { ...first.options, signal };
+  // Joined here, as the `signal` option would replace the client's own.
+  const abortable: Middleware = (call, next) =>
+    next(call.with({ signal: either(call.signal, signal) }));
+  const options = { ...first.options, use: [first.options.use ?? [], abortable].flat() };
   const { query = {}, json } = request;
   const url = withoutParameters(request.url ?? first.url, query);
   if (json) options.json = { ...options.json as object, ...json };
   if (request.url) {
     // A link is complete as it is, and a colon in its path is no placeholder.
     Object.assign(options, { query, params: null });
-    options.use = [...[options.use ?? []].flat(), keepCredentialsHome(first.url, request.url)];
+    options.use.push(keepCredentialsHome(first.url, request.url));
   } else options.query = { ...toRecord(options.query ?? {}, "query"), ...query };
-  return first.client.request(options.method ?? "GET", url, options);
+  const { client } = first;
+  return typeof client === "function"
+    ? client(url, options)
+    : client.request(options.method ?? "GET", url, options);
 }
 
 /** The value that the first call gives a query parameter, if any. */

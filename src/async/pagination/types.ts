@@ -10,11 +10,10 @@ export class PaginationError extends BaseError {
   override readonly name = "PaginationError";
 }
 
-/** A client, as far as paging needs one. */
-export interface PagingClient {
-  /** Sends a call. */
-  request(method: string, url: string, options?: FetchOptions): ResponsePromise;
-}
+/** What fetches the pages: a client, or a `fetch` of this package. */
+export type PagingClient =
+  | { request(method: string, url: string, options?: FetchOptions): ResponsePromise }
+  | ((url: string, options: FetchOptions) => ResponsePromise);
 
 /** How the call for a page differs from the first call. */
 export interface PageRequest {
