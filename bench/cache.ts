@@ -19,11 +19,19 @@ function reading(entries: number, get: (id: number) => Promise<{ id: number }>) 
     });
 }
 
-async function hits(entries: number, options: FetchOptions = {}, awaitsResponse = false) {
+interface Setup {
+  entries?: number;
+  /** How many of them are read. */
+  read?: number;
+  options?: FetchOptions;
+  awaitsResponse?: boolean;
+}
+
+async function hits({ entries = 100, read = entries, options, awaitsResponse }: Setup) {
   const api = createClient({ baseUrl: server.url, cache: true, ...options });
   for (let id = 0; id < entries; id++) await api.get(`items/${id}`).json();
   const job = reading(
-    entries,
+    read,
     awaitsResponse
       ? async (id) => (await api.get(`items/${id}`)).json()
       : (id) => api.get(`items/${id}`).json(),
@@ -36,10 +44,11 @@ async function hits(entries: number, options: FetchOptions = {}, awaitsResponse 
 
 const jobs = Object.entries({
   "bare fetch": reading(100, async (id) => (await fetch(`${server.url}/items/${id}`)).json()),
-  "hits, 100 entries": await hits(100),
-  "hits, 1,000 entries": await hits(1000),
-  "hits, 800-byte token": await hits(100, { token: "t".repeat(800) }),
-  "hits, response awaited first": await hits(100, {}, true),
+  "hits, 100 entries": await hits({}),
+  "hits, 1,000 entries, 100 read": await hits({ entries: 1000, read: 100 }),
+  "hits, 1,000 entries, all read": await hits({ entries: 1000 }),
+  "hits, 800-byte token": await hits({ options: { token: "t".repeat(800) } }),
+  "hits, response awaited first": await hits({ awaitsResponse: true }),
 });
 
 for (const callers of [1, 16]) {

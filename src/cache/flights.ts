@@ -81,7 +81,7 @@ export class Flight {
     const isShared = !signal?.aborted &&
       (error instanceof NetworkError || error instanceof TimeoutError) &&
       error.code !== "ERR_DEADLINE";
-    this.land(isShared ? { failure: copyOf(error) } : { vacant: true });
+    this.land(isShared ? { failure: copyOf(error) } : { vacant: signal?.aborted });
   }
 
   /** False once the request that owns it has ended. */

@@ -2,7 +2,7 @@ import { filterHeaders } from "../http/headers.ts";
 import { isFetchError } from "../http/errors.ts";
 import type { Call } from "../options/call.ts";
 import type { Next } from "../options/types.ts";
-import { discard, exchangeOf } from "../response/exchange.ts";
+import { discard } from "../response/exchange.ts";
 import type { CacheStatus, FetchResponse } from "../response/response.ts";
 import { runtime } from "../transport/runtime.ts";
 import { capture } from "./capture.ts";
@@ -61,8 +61,8 @@ export async function forward(visit: Visit, next: Next, flight?: Flight): Promis
 
     discard(response);
     const entry = toEntry(response, caller, policy, sent, stale);
-    const isOwn = await caller.fetched(response);
-    if (isOwn) store(visit, mayKeep(visit, entry, response) ? entry : undefined);
+    const isOwn = await caller.wasSent();
+    if (isOwn) store(visit, mayKeep(visit, entry) ? entry : undefined);
     const served = fromCache(entry, "REVALIDATED", isOwn);
     for (const cookie of headers.getSetCookie()) served.headers.append("set-cookie", cookie);
     return served;
@@ -84,13 +84,12 @@ export async function keep(
 ): Promise<FetchResponse> {
   const { caller, caller: { call }, policy, slot } = visit;
   const { status, headers } = response;
-  const isOwn = (slot || flight?.joined) && await caller.fetched(response);
+  const isOwn = (slot || flight?.joined) && await caller.wasSent();
   const head = isOwn && toEntry(response, caller, policy, sent);
-  const keeps = head && slot && mayKeep(visit, head, response);
+  const keeps = head && slot && mayKeep(visit, head);
   // A failure says nothing against the entry. Any other answer replaces it, if only by nothing.
-  if (head && slot?.entry && status < 500 && !CIRCUMSTANTIAL.includes(status)) {
-    if (!keeps) store(visit, undefined);
-  }
+  const isVerdict = status < 500 && !CIRCUMSTANTIAL.includes(status);
+  if (head && !keeps && slot?.entry && isVerdict) store(visit, undefined);
   // A cookie may start a session, which two callers who were alike until now must not share.
   const shares = head && flight?.joined && !variesOnAll(head) && !headers.has("set-cookie");
   if (!head || !(keeps || shares)) {
@@ -145,12 +144,12 @@ function store({ caller: { call }, policy, slot }: Visit, entry?: Entry): Promis
   const shelf = shelfOf(policy.store!);
   const work = entry
     ? shelf.save(slot!, entry, policy, call.options)
-    : shelf.remove(slot!, call.options);
+    : shelf.records.delete(slot!.key, call.options);
   return inBackground(call, policy, work);
 }
 
-function mayKeep({ caller: { call }, policy }: Visit, entry: Entry, response: Response): boolean {
-  const sent = exchangeOf(response).call ?? call;
+function mayKeep({ caller: { call }, policy }: Visit, entry: Entry): boolean {
+  const sent = call.state.lastSent ?? call;
   const authorized = !!(sent.headers.authorization || call.credentials.auth);
   return isStorable(entry, authorized, policy) && !echoesSecret(entry, sent);
 }

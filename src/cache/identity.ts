@@ -1,7 +1,6 @@
 import { HARMLESS_HEADER } from "../http/headers.ts";
 import { Call } from "../options/call.ts";
 import type { AuthScheme } from "../options/types.ts";
-import { exchangeOf } from "../response/exchange.ts";
 import { allOf } from "./all_of.ts";
 import type { Policy } from "./options.ts";
 
@@ -11,8 +10,8 @@ export interface Caller {
   readonly call: Call;
   /** What the layers below will add: the token, the scheme's identity, cookies, a certificate. */
   readonly proofs: readonly string[];
-  /** Whether `response` was really fetched as this caller. Credentials can change on the way. */
-  fetched(response: Response): Promise<boolean>;
+  /** Whether the latest request really went out as this caller. Credentials can change on the way. */
+  wasSent(): Promise<boolean>;
 }
 
 const TRACING_HEADER =
@@ -52,10 +51,10 @@ export async function identify(call: Call, policy: Policy): Promise<Caller | und
   return {
     call,
     proofs: proofs as string[],
-    async fetched(response) {
+    async wasSent() {
       const now = await Promise.all(proofsOf(call)).catch(() => undefined);
       return steady && !!now?.every((proof, index) => proof === proofs[index]) &&
-        addsNoIdentity(call, exchangeOf(response).call ?? call, now as string[], policy);
+        addsNoIdentity(call, call.state.lastSent ?? call, now as string[], policy);
     },
   };
 }

@@ -1,13 +1,13 @@
 import type { Call } from "../options/call.ts";
 import type { Next } from "../options/types.ts";
 import { type CacheStatus, type FetchResponse, rebuild } from "../response/response.ts";
-import { askedBy } from "./directives.ts";
+import { askedBy, type Directives } from "./directives.ts";
 import { findFlight, Flight } from "./flights.ts";
 import { forward, type Visit } from "./forward.ts";
 import { judge } from "./freshness.ts";
 import { identify } from "./identity.ts";
 import { bodyKey, flightKey, pathKey } from "./keys.ts";
-import { policyOf } from "./options.ts";
+import { type Policy, policyOf } from "./options.ts";
 import { refresh } from "./refresh.ts";
 import { canServe, serve } from "./serve.ts";
 import { shelfOf } from "./shelf.ts";
@@ -18,19 +18,17 @@ const SAFE_METHODS = ["GET", "HEAD", "OPTIONS", "TRACE", "QUERY"];
 
 /** The cache and coalescing. They are one layer, so that they agree on who is calling. */
 export async function cache(call: Call, next: Next): Promise<FetchResponse> {
-  const { method, headers, options } = call;
+  const { method, options } = call;
   const policy = policyOf(options);
   const isSafe = SAFE_METHODS.includes(method);
-  const isListed = policy.methods.includes(method);
-  if (!isSafe && !isListed) return mark(await write(call, next, policy), call, "BYPASS");
+  if (!isSafe && !policy.methods.includes(method)) {
+    return mark(await write(call, next, policy), call, "BYPASS");
+  }
 
-  const asked = askedBy(headers);
-  const caches = !!policy.enabled && isListed && policy.mode !== "no-store" && !asked["no-store"] &&
-    !headers["if-match"] && !headers["if-unmodified-since"] &&
-    (call.body === null || policy.cacheBody !== false);
+  const asked = askedBy(call.headers);
+  const caches = mayCache(call, asked, policy);
   const coalesces = isSafe && ((options as { coalesce?: boolean }).coalesce ?? policy.enabled);
-  const isPlain = (caches || coalesces) && !options.stream && !headers.upgrade &&
-    headers.accept !== "text/event-stream" && call.url.startsWith("http");
+  const isPlain = (caches || coalesces) && !isLive(call);
   const body = isPlain && call.body !== null ? await bodyKey(call.body) : "";
   const caller = isPlain && body !== undefined ? await identify(call, policy) : undefined;
   const slot = caller && caches
@@ -58,6 +56,20 @@ export async function cache(call: Call, next: Next): Promise<FetchResponse> {
   const visit = { caller, policy, asked, slot, stale };
   const response = await (coalesces ? coalesce(visit, next, body) : forward(visit, next));
   return mark(response, call, response.cacheStatus ?? status);
+}
+
+function mayCache({ method, headers, body }: Call, asked: Directives, policy: Policy): boolean {
+  return !!policy.enabled && policy.methods.includes(method) &&
+    policy.mode !== "no-store" && !asked["no-store"] &&
+    // Only the server can judge these (RFC 9111 section 4.3.2).
+    !headers["if-match"] && !headers["if-unmodified-since"] &&
+    (body === null || policy.cacheBody !== false);
+}
+
+/** Whether the answer is a stream of the caller's own, or comes from no server at all. */
+function isLive({ url, headers, options }: Call): boolean {
+  return options.stream || !!headers.upgrade || headers.accept === "text/event-stream" ||
+    !url.startsWith("http");
 }
 
 function mark(response: FetchResponse, call: Call, status: CacheStatus): FetchResponse {

@@ -6,6 +6,8 @@ import { CacheError, decodeRecord, encodeRecord, type Fields } from "./record.ts
 
 /** How long a store that didn't answer is left alone, so that not every call waits for it. */
 const REST = 5000;
+/** A write gets this many times the `storeTimeout`: Workers KV makes it wait a second for its turn. */
+const WRITE_SLACK = 5;
 /** On Workers a write dies with its request, and would seem to be under way for ever. */
 const LONGEST_WRITE = 10_000;
 const MAX_WRITES = 10_000;
@@ -45,9 +47,13 @@ export class Records {
     } catch (error) {
       return Promise.reject(error);
     }
-    if (!found || !("then" in found)) return open(found);
-    const rest = () => this.#restsUntil = settings.clock.now() + REST;
-    return this.bound(found, settings, rest).then(open);
+    if (!(found as Promise<unknown>)?.then) return open(found as Uint8Array);
+    return this.awaitOrRest(found, settings).then(open);
+  }
+
+  /** Waits for an answer that holds a call up. */
+  awaitOrRest<T>(answer: Awaitable<T>, settings: Settings): Promise<T> {
+    return bound(answer, settings, 1, () => this.#restsUntil = settings.clock.now() + REST);
   }
 
   /** Keeps `fields` for `ttl` milliseconds. `complete` may add to them, or call the write off. */
@@ -64,24 +70,21 @@ export class Records {
     try {
       const whole = complete ? await complete() : fields;
       if (!whole) return;
-      await this.bound(this.#store.set(key, encodeRecord(key, whole), { ttl }), settings);
+      await bound(this.#store.set(key, encodeRecord(key, whole), { ttl }), settings, WRITE_SLACK);
     } finally {
       if (writing.get(key)?.[0] === fields) writing.delete(key);
     }
   }
 
+  /** Removes the record under `key`. */
+  async delete(key: string, settings: Settings): Promise<void> {
+    this.#writing.delete(key);
+    await bound(this.#store.delete(key), settings, WRITE_SLACK);
+  }
+
   /** Hides the writes under way whose keys start with `prefix`. */
   forget(prefix: string): void {
     for (const key of this.#writing.keys()) if (key.startsWith(prefix)) this.#writing.delete(key);
-  }
-
-  /** Waits for the store's answer, but no longer than `storeTimeout`. */
-  bound<T>(answer: Awaitable<T>, settings: Settings, onTimeout?: () => void): Promise<T> {
-    const work = Promise.resolve(answer);
-    if (!(answer as Promise<T>)?.then) return work;
-    const ms = policyOf(settings).storeTimeout;
-    const expired = () => new CacheError("ERR_STORE_TIMEOUT", `The store took over ${ms} ms`);
-    return within(work, undefined, settings.clock, ms, expired, onTimeout);
   }
 
   /** Tells `onError`, whose own failure has nowhere to go. */
@@ -95,4 +98,18 @@ export class Records {
     const write = this.#writing.size ? this.#writing.get(key) : undefined;
     if (write && clock.now() < write[1]) return write[0] as T;
   }
+}
+
+/** Waits for the store's answer, but no longer than `factor` times the `storeTimeout`. */
+export function bound<T>(
+  answer: Awaitable<T>,
+  settings: Settings,
+  factor = 1,
+  onTimeout?: () => void,
+): Promise<T> {
+  const work = Promise.resolve(answer);
+  if (!(answer as Promise<T>)?.then) return work;
+  const ms = policyOf(settings).storeTimeout * factor;
+  const expired = () => new CacheError("ERR_STORE_TIMEOUT", `The store took over ${ms} ms`);
+  return within(work, undefined, settings.clock, ms, expired, onTimeout);
 }

@@ -19,7 +19,9 @@ export function refresh(visit: Visit, next: Next): void {
   const run = async () => {
     const again = await identify(call, policy);
     if (!again || !isSameCaller(again.proofs, caller.proofs)) return;
-    await buffer(await forward({ ...visit, caller: again }, next, flight));
+    const response = await forward({ ...visit, caller: again }, next, flight);
+    await buffer(response);
+    if (response.status >= 500) await response.throwIfFailed();
   };
   inBackground(call, policy, run().finally(() => flight.land({})));
 }

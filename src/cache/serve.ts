@@ -1,10 +1,10 @@
 import type { HeaderMap } from "../http/headers.ts";
 import type { Call } from "../options/call.ts";
-import { EXCHANGE, type Exchanged } from "../response/exchange.ts";
-import { type CacheStatus, FetchResponse, rebuild } from "../response/response.ts";
+import { type CacheStatus, type FetchResponse, rebuild } from "../response/response.ts";
 import { type Entry, sameValidator } from "./entry.ts";
 import { currentAge } from "./freshness.ts";
 import { parseHttpDate } from "./http_date.ts";
+import { StoredResponse } from "./stored_response.ts";
 
 /** Whether `entry` holds what `call` asks for. What it doesn't is left to the server. */
 export function canServe(entry: Entry, { method, headers, options }: Call): boolean {
@@ -15,7 +15,7 @@ export function canServe(entry: Entry, { method, headers, options }: Call): bool
 
 /** A response of the caller's own from `entry`. Without `cacheStatus` it is passed on as it came. */
 export function serve(entry: Entry, call: Call, cacheStatus?: CacheStatus): FetchResponse {
-  const { method, headers: asked, options, state } = call;
+  const { method, headers: asked, options } = call;
   const now = options.clock.now();
   let { status, statusText, body } = entry;
   const added: Record<string, string> = {};
@@ -32,8 +32,8 @@ export function serve(entry: Entry, call: Call, cacheStatus?: CacheStatus): Fetc
       added["content-length"] = `${body.length}`;
     }
   }
-  const response = state.buffered && !options.use && status === 200 && method !== "HEAD"
-    ? new BufferedResponse(entry, added, call)
+  const response = status === 200 && method !== "HEAD"
+    ? new StoredResponse(entry, added, call)
     : rebuild(
       { status, statusText, headers: { ...entry.headers, ...added } },
       body?.slice() ?? null,
@@ -41,39 +41,6 @@ export function serve(entry: Entry, call: Call, cacheStatus?: CacheStatus): Fetc
     );
   if (cacheStatus) response.cacheStatus = cacheStatus;
   return response;
-}
-
-/**
- * A response that goes straight to a reader of the call's promise. The platform's own body and
- * headers would be most of the cost of a hit, and are seldom looked at.
- */
-class BufferedResponse extends FetchResponse {
-  readonly #stored: HeaderMap;
-  readonly #added: HeaderMap;
-  #isFilled = false;
-
-  constructor({ statusText, headers, body }: Entry, added: HeaderMap, call: Call) {
-    super(null, { statusText });
-    this.#stored = headers;
-    this.#added = added;
-    (this as Exchanged)[EXCHANGE] = { call, bytes: body!.slice() };
-  }
-
-  override get headers(): Headers {
-    const headers: Headers = Reflect.get(FetchResponse.prototype, "headers", this);
-    if (!this.#isFilled) {
-      const all = { ...this.#stored, ...this.#added };
-      for (const name in all) headers.set(name, all[name]!);
-      this.#isFilled = true;
-    }
-    return headers;
-  }
-
-  override header(name: string): string | null {
-    return name === "content-type" && !this.#isFilled
-      ? this.#stored[name] ?? null
-      : super.header(name);
-  }
 }
 
 /** Whether the caller's own copy is still good (RFC 9111 section 4.3.2). */

@@ -69,7 +69,7 @@ export class Shelf {
     if (records.rests(options)) return;
     let { path, key } = keysOf(caller, policy, this.#nameRoute(routeOf(caller.call)), body);
     try {
-      if (this.#owed.size && this.#owed.has(path)) await this.invalidate(path, options);
+      if (this.#owed.has(path)) await records.awaitOrRest(this.invalidate(path, options), options);
       const epoch = this.#epoch;
       const reads = [
         records.read<Marker>(path, options),
@@ -100,12 +100,6 @@ export class Shelf {
       const generation = await this.#renew(slot, ttl, settings);
       return generation ? { ...entry, generation } : undefined;
     });
-  }
-
-  /** Removes the entry of `slot`. */
-  async remove({ key }: Slot, settings: Settings): Promise<void> {
-    this.records.forget(key);
-    await this.records.bound(this.#store.delete(key), settings);
   }
 
   /** Ends all the entries of `path`. If the store fails, the next lookup tries again. */

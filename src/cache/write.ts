@@ -1,3 +1,4 @@
+import { ignore } from "../http/wait.ts";
 import type { Call } from "../options/call.ts";
 import type { Next } from "../options/types.ts";
 import type { FetchResponse } from "../response/response.ts";
@@ -7,6 +8,7 @@ import { inBackground, keep } from "./forward.ts";
 import { identify } from "./identity.ts";
 import { pathKey } from "./keys.ts";
 import type { Policy } from "./options.ts";
+import { bound } from "./records.ts";
 import { shelfOf } from "./shelf.ts";
 
 /** Sends an unsafe request, and invalidates what it changed (RFC 9111 section 4.4). */
@@ -30,7 +32,8 @@ export async function write(call: Call, next: Next, policy: Policy): Promise<Fet
     if (!policy.store) return;
     const shelf = shelfOf(policy.store);
     const work = inBackground(call, policy, shelf.invalidate(path, options));
-    return shelf.records.rests(options) || work;
+    // Other processes should see it by the time the caller hears of the write. This one does at once.
+    return shelf.records.rests(options) || bound(work, options).catch(ignore);
   }));
 
   // RFC 9110 section 9.3.3: such an answer to a POST is also the answer to a GET.

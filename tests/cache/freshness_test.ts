@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { describe, test } from "node:test";
+import { serve } from "../support/server.ts";
 import { deferred, ORIGIN, type Origin, rig, seen, versions } from "./rig.ts";
 
 /** Answers 304 to its own ETag. */
@@ -38,6 +39,42 @@ describe("a hit", () => {
     assert.equal(await seen(copy), "HIT é");
   });
 
+  test("can be read once, by a reader or as a stream", async () => {
+    const { api } = rig(versions("max-age=60"));
+    await api.get("a").text();
+    const [read, streamed] = [await api.get("a"), await api.get("a")];
+    assert.deepEqual([read.bodyUsed, await read.text(), read.bodyUsed], [false, "v1", true]);
+    assert.equal((await read.body!.getReader().read()).done, true);
+    assert.equal((await streamed.body!.getReader().read()).value!.length, 2);
+    for (const response of [read, streamed]) await assert.rejects(response.text(), TypeError);
+  });
+
+  test("can be handed to the runtime's server, small or large", async () => {
+    const headers = { "cache-control": "max-age=60", "content-type": "text/x-own" };
+    const { api } = rig(({ url }) => new Response("x".repeat(+url.split("/").pop()!), { headers }));
+    await using relay = await serve(({ url }) => api.get(new URL(url).pathname));
+    for (const size of [10, 100_000]) {
+      await api.get(`${size}`).text();
+      const response = await fetch(`${relay.url}/${size}`);
+      assert.deepEqual(
+        [response.headers.get("x-cache-status"), response.headers.get("content-type")],
+        ["HIT", "text/x-own"],
+      );
+      assert.equal((await response.text()).length, size);
+    }
+  });
+
+  test("shows in the debug snapshot, with its body", async () => {
+    const { api } = rig(versions("max-age=60"), { debug: true });
+    await api.get("a").text();
+    for (const isBuffered of [true, false]) {
+      const pending = api.get("a");
+      await (isBuffered ? pending : await pending).text();
+      const { response } = JSON.parse(JSON.stringify((await pending).debugInfo));
+      assert.deepEqual([response.headers["x-cache-status"], response.body], ["HIT", "v1"]);
+    }
+  });
+
   test("has a body stream for middleware", async () => {
     const { api } = rig(versions("max-age=60"), {
       use: async (call, next) => new Response((await next(call)).body),
@@ -49,7 +86,10 @@ describe("a hit", () => {
     const { api } = rig(versions("max-age=60"));
     (await api.get("a").bytes()).fill(0);
     (await api.get("a").bytes()).fill(0);
-    (await (await api.get("b")).body!.getReader().read()).value!.fill(0);
+    (await (await api.get("a")).bytes()).fill(0);
+    for (const path of ["a", "b"]) {
+      (await (await api.get(path)).body!.getReader().read()).value!.fill(0);
+    }
     assert.deepEqual([await api.get("a").text(), await api.get("b").text()], ["v1", "v2"]);
   });
 
@@ -66,7 +106,7 @@ describe("a hit", () => {
   });
 
   test("can be a redirect that was followed", async () => {
-    const { api, requests } = rig(async ({ url }) =>
+    const { api, requests } = rig(({ url }) =>
       url.endsWith("/old")
         ? new Response("moved", {
           status: 301,
@@ -295,15 +335,16 @@ describe("stale-while-revalidate", () => {
     const errors: string[] = [];
     const { api, clock, settle } = rig((request, number) => {
       if (number === 2) throw new TypeError("fetch failed");
+      if (number === 3) return new Response("down", { status: 503 });
       return versions("max-age=10, stale-while-revalidate=60")(request, number);
     }, { cache: { onError: (error) => errors.push((error as Error).name) } });
     await api.get("a").text();
     await clock.advance("20s");
-    for (const expected of ["STALE v1", "STALE v1", "HIT v3"]) {
+    for (const expected of ["STALE v1", "STALE v1", "STALE v1", "HIT v4"]) {
       assert.equal(await seen(api.get("a")), expected);
       await settle();
     }
-    assert.deepEqual(errors, ["NetworkError"]);
+    assert.deepEqual(errors, ["NetworkError", "HttpError"]);
   });
 
   test("doesn't call the caller's handlers", async () => {

@@ -210,6 +210,19 @@ describe("credentials that change on the way", () => {
     });
   }
 
+  test("wire middleware that signs for whoever is current, and rebuilds the response", async () => {
+    let current = "alice";
+    const { api } = rig(whoAmI(), {
+      async useWire(call, next) {
+        const response = await signing(`secret-of-${current}`)(call, next);
+        return new Response(response.body, response);
+      },
+    });
+    await api.get("me").text();
+    current = "bob";
+    assert.equal(await seen(api.get("me")), "MISS bob");
+  });
+
   test("a page that opens a session goes to no other jar", async () => {
     const { api } = rig((request, n) =>
       versions("max-age=60", { "set-cookie": `id=${n}` })(request, n)

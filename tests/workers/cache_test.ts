@@ -42,7 +42,7 @@ for (const compatibilityDate of ["2024-01-01", "2026-12-01"]) {
       fetch(worker.url + path, { method: "POST", body: JSON.stringify(order) });
     async function seen(order: Order, path?: string): Promise<string> {
       const response = await place(order, path);
-      return `${response.headers.get("x-status")} ${await response.text()}`;
+      return `${response.headers.get("x-cache-status")} ${await response.text()}`;
     }
     /** A port may come round again, and the Worker remembers. */
     const fresh = (server: { url: string }) => `${server.url}/${crypto.randomUUID()}`;

@@ -1,6 +1,10 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { describe, test } from "node:test";
+import { FileStore } from "../../src/fs/file_store.ts";
 import { MemoryStore, type Store } from "../../src/stores/mod.ts";
 import { remoteStore, rig, seen, versions } from "./rig.ts";
 
@@ -49,7 +53,9 @@ describe("a store costs a miss and a report", () => {
     assert.equal(await api.get("a").text(), "v1");
     const write = seen(api.put("b"));
     await clock.advance("1s");
-    assert.deepEqual([await write, errors], ["BYPASS v2", Array(2).fill("ERR_STORE_TIMEOUT")]);
+    assert.equal(await write, "BYPASS v2");
+    await clock.advance("4s");
+    assert.deepEqual(errors, Array(2).fill("ERR_STORE_TIMEOUT"));
     assert.equal(await seen(api.get("a")), "MISS v3");
   });
 
@@ -105,6 +111,22 @@ describe("a store costs a miss and a report", () => {
       "BYPASS v2",
     ]);
   });
+});
+
+test("a FileStore keeps entries and invalidations for the next client", async () => {
+  const directory = await mkdtemp(join(tmpdir(), "x-fetch-"));
+  const open = () => rig(versions("max-age=60"), { cache: { store: new FileStore(directory) } });
+  try {
+    const [one, other] = [open(), open()];
+    await one.api.get("a").text().then(one.settle);
+    assert.equal(await seen(other.api.get("a")), "HIT v1");
+    await other.api.delete("a");
+    assert.equal(await seen(one.api.get("a")), "MISS v2");
+    assert.equal(await seen(one.api.get("a")), "HIT v2");
+    await one.settle();
+  } finally {
+    await rm(directory, { recursive: true });
+  }
 });
 
 test("records of format 1 are still served", async () => {
