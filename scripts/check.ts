@@ -17,6 +17,9 @@ function passes(...command: Command): Check {
   };
 }
 
+const script = (name: string) =>
+  passes("node", "--import", "./scripts/node_loader.mjs", `scripts/${name}`);
+
 const checks: Record<string, Check> = {
   "format": passes(tool("deno"), "fmt", "--check"),
   "lint": passes(tool("deno"), "lint"),
@@ -24,6 +27,8 @@ const checks: Record<string, Check> = {
   "types, by tsc": passes(tool("tsc"), "--project", "tsconfig.build.json", "--noEmit"),
   "doc comments": passes(tool("deno"), "doc", "--lint", ...entryPoints),
   "publishing": passes(tool("deno"), "publish", "--dry-run", "--allow-dirty"),
+  "imports point one way": script("import_order.ts"),
+  "public API": script("api.ts"),
   // An address would tie every install to the registry mirror of whoever wrote the lockfile.
   "no download address in the lockfile": () => /"resolved":.*/.exec(read("package-lock.json"))?.[0],
 };

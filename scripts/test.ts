@@ -46,7 +46,11 @@ function runsOn(runtime: Runtime, file: string): boolean {
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { runtime: { type: "string", multiple: true }, suite: { type: "string" } },
+  options: {
+    runtime: { type: "string", multiple: true },
+    suite: { type: "string" },
+    coverage: { type: "string" },
+  },
 });
 
 const wanted: readonly string[] = values.runtime ?? RUNTIMES;
@@ -57,11 +61,18 @@ const files = positionals.length > 0
   ? positionals.flatMap((path) => testFiles(resolve(path)))
   : testFiles(join(root, "tests")).filter((file) => suiteOf(file) === values.suite);
 
+const coverageFlags = values.coverage
+  ? [`--coverage=${values.coverage}`, "--coverage-raw-data-only"]
+  : [];
+
 const results = RUNTIMES.filter((runtime) => wanted.includes(runtime)).flatMap((runtime) => {
-  const own = files.filter((file) => runsOn(runtime, file));
+  // The manual's examples don't count toward coverage: most of them assert nothing.
+  const own = files.filter((file) =>
+    runsOn(runtime, file) && !(values.coverage && isIn("docs", file))
+  );
   if (own.length === 0) return [];
   console.log(`\n=== ${runtime} ===`);
-  const [program, ...args] = testCommand(runtime, own);
+  const [program, ...args] = testCommand(runtime, [...coverageFlags, ...own]);
   const { status, error } = spawnSync(program, args, { cwd: root, stdio: "inherit" });
   if (error) console.error(`Cannot start ${runtime}: ${error.message}`);
   return [{ runtime, passed: status === 0 }];

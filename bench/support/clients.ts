@@ -46,7 +46,7 @@ export function clients(baseUrl: string): Record<string, GetPage> {
     "@x/fetch": (page) => ours.get("users", { query: { page } }).json(),
     "ky": (page) => kyApi.get("users", { searchParams: { page } }).json(),
     "ofetch": (page) => ofetchApi("users", { query: { page } }),
-    "up-fetch": (page) => upApi("users", { params: { page } }),
+    "up-fetch": (page) => upApi<{ page: number }>("users", { params: { page } }),
     "xior": async (page) => (await xiorApi.get("users", { params: { page } })).data,
     "wretch": (page) => wretchApi.url("/users").query({ page }).get().setTimeout(timeout).json(),
   };

@@ -12,7 +12,11 @@ import type { FetchOptions } from "./features.ts";
 import type { FetchInput } from "./sender.ts";
 import { TransportMethods } from "./transport_methods.ts";
 
-/** The part of a client that deals with logs, snapshots and profiles. */
+/**
+ * The part of a client that deals with logs, snapshots and profiles.
+ *
+ * @internal
+ */
 export class ObserveMethods extends TransportMethods {
   get #observed(): ObserveSettings {
     return this.settings;

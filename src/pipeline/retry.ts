@@ -17,7 +17,8 @@ export function backoff(first: number, attempt: number, random: number): number 
 export async function retry(call: Call, next: Next): Promise<FetchResponse> {
   const { options, state } = call;
   for (let attempt = 1;; attempt++) {
-    state.attempts = attempt;
+    // A redirect's first try is no new attempt, but its retries are.
+    if (attempt > 1 || !state.attempts) state.attempts++;
     let response: FetchResponse | undefined;
     let error: unknown;
     try {

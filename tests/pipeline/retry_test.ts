@@ -131,6 +131,11 @@ test("retryOn decides, retryExceptions lists classes, and onRetry is told", asyn
   );
 });
 
+test("an error counts the attempts of every hop", async () => {
+  const { api } = wired({}, status(503), status(302, { location: "/y" }), fail("lost"));
+  await assert.rejects(api.get("x"), { attempts: 3 });
+});
+
 test("a discarded response is cancelled, also when a hook throws", async () => {
   let cancelled = 0;
   const body = () => new ReadableStream({ cancel: () => void cancelled++ });
