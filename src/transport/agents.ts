@@ -1,5 +1,6 @@
 /** A route as each runtime's own agent. */
 
+import { basicAuthorization } from "../http/headers.ts";
 import { ignore } from "../http/wait.ts";
 import { builtin, findUndici, permitted, platform } from "./platform.ts";
 import type { Route } from "./route.ts";
@@ -29,10 +30,20 @@ const MAX_DELAY = 2 ** 31 - 1;
 
 const atMost = (limit: number, value?: number) => value && Math.ceil(Math.min(value, limit));
 
+/** Deno and undici mishandle a user without a password in the URL, as some proxies take API keys. */
+function splitProxy(proxy: string) {
+  const { protocol, host, username: user, password: secret } = new URL(proxy);
+  const [username = "", password = ""] = [user, secret].map(decodeURIComponent);
+  return {
+    url: `${protocol}//${host}`,
+    basicAuth: user || secret ? { username, password } : undefined,
+  };
+}
+
 function openDenoClient({ proxy, socket, ca, cert, key, http2, maxIdle, idleTime, dns }: Route) {
   const create = () =>
     platform.Deno.createHttpClient({
-      proxy: socket ? { transport: "unix", path: socket } : proxy ? { url: proxy } : undefined,
+      proxy: socket ? { transport: "unix", path: socket } : proxy ? splitProxy(proxy) : undefined,
       // No machine has this address (RFC 5737), so a request that NO_PROXY diverts to TCP fails.
       localAddress: socket && "192.0.2.1",
       caCerts: ca ? [ca] : [],
@@ -128,10 +139,11 @@ function openDispatcher(route: Route, onConnect: () => void): Agent {
     : proxy === undefined && !socket && platform.process.env.NODE_USE_ENV_PROXY === "1"
     ? "EnvHttpProxyAgent"
     : "Agent";
+  const login = proxy && splitProxy(proxy).basicAuth;
   const dispatcher = new undici[kind]({
     connect: undici.buildConnector({ ...tls, socketPath: socket, lookup }),
     factory,
-    ...proxy && { uri: proxy },
+    ...proxy && { uri: proxy, token: login && basicAuthorization(login.username, login.password) },
     // Many proxies allow CONNECT to port 443 alone, so plain requests aren't tunnelled.
     proxyTunnel: false,
     proxyTls: { ca, timeout },

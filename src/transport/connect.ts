@@ -41,6 +41,10 @@ export async function connect(call: Call, next: Next): Promise<FetchResponse> {
   } catch (error) {
     // The host may have moved, so a retry asks again.
     route.dns?.clear(new URL(call.url).hostname);
+    // After losing an HTTP/2 connection, undici 6 leaves the next request hanging.
+    if (runtime === "node" && route.http2 && error instanceof NetworkError) {
+      connections.retire(agent);
+    }
     throw error;
   } finally {
     connections.release(agent);

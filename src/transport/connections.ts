@@ -49,7 +49,7 @@ export class Connections {
     lease.users++;
     this.agents.delete(lease);
     this.agents.add(lease);
-    if (this.agents.size > MAX_AGENTS) this.#retire(this.agents.values().next().value!);
+    if (this.agents.size > MAX_AGENTS) this.retire(this.agents.values().next().value!);
     return lease;
   }
 
@@ -60,10 +60,11 @@ export class Connections {
 
   /** Closes every agent. Later requests make new ones. */
   close(): void {
-    for (const lease of this.agents) this.#retire(lease);
+    for (const lease of this.agents) this.retire(lease);
   }
 
-  #retire(lease: Lease): void {
+  /** Gives an agent no more requests, and closes it after those that it has. */
+  retire(lease: Lease): void {
     this.agents.delete(lease);
     if (!lease.users) lease.close();
   }

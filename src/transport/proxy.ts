@@ -27,7 +27,7 @@ const proxyUrl: Rule = (value, name) => {
   const url = (typeof value === "string" || value instanceof URL) &&
     URL.parse(text.includes("://") ? text : `http://${text}`);
   // A raw `/`, `?` or `#` in a password would make the user's name the host.
-  return url && url.host && /^(https?|socks5h?):\/\/[^/?#]+\/?$/.test(url.href)
+  return url && /^(https?|socks5h?):\/\/([^/?#%]|%[\da-f]{2})+\/?$/i.test(url.href)
     ? url.href
     : invalid(name, "an http, https or socks5 URL, its password percent-encoded", value, true);
 };

@@ -1,6 +1,9 @@
 import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { test } from "node:test";
 import { createClient } from "../../mod.ts";
+import { makeCertificates } from "../support/certificates.ts";
 import { freePort } from "../support/programs.ts";
 import { hangUp, head, reply, send, serveRaw } from "../support/raw_server.ts";
 import { runtime } from "../support/runtime.ts";
@@ -26,6 +29,38 @@ for (const method of ["GET", "POST", "PATCH", "PUT", "DELETE"]) {
     }
   });
 }
+
+// Drops the connection at each request for /drop, and tells others how many of those it has had.
+const HTTP2_SERVER = `
+  let drops = 0;
+  const server = http2.createSecureServer(JSON.parse(process.argv[1]), (request, response) => {
+    if (request.url !== "/drop") return response.end("" + drops);
+    drops++;
+    socket.destroy();
+  }).listen(0, "127.0.0.1", () => fs.writeSync(1, "" + server.address().port));
+  let socket;
+  server.on("secureConnection", (opened) => socket = opened);`;
+
+test("atMostOnce holds over HTTP/2", async () => {
+  const { ca, server } = await makeCertificates();
+  const child = spawn("node", ["-e", HTTP2_SERVER, JSON.stringify(server)]);
+  try {
+    const baseUrl = `https://127.0.0.1:${await once(child.stdout, "data")}`;
+    await using client = createClient({
+      baseUrl,
+      tls: { ca },
+      http2: "required",
+      atMostOnce: true,
+    });
+    for (const [before, method] of ["POST", "PUT"].entries()) {
+      assert.equal(await client.request(method, "", { body: "x" }).text(), `${before}`);
+      await assert.rejects(client.request(method, "drop", { body: "x" }), { code: "ERR_NETWORK" });
+    }
+    assert.equal(await client.get("").text(), "2");
+  } finally {
+    child.kill();
+  }
+});
 
 test("without atMostOnce, only Deno sends a POST again by itself", async () => {
   const [count] = await deliveries("POST", { retries: 0 });

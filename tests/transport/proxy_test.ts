@@ -76,7 +76,17 @@ test("each scheme has its proxy, and a bare host is an HTTP proxy", () => {
 });
 
 test("a bad proxy is refused without being quoted", () => {
-  for (const proxy of ["", "ftp://u:hunter2@p.test", "http://u:1/hunter2@p.test", 8080, true, []]) {
+  for (
+    const proxy of [
+      "",
+      "u:hunter2%@p.test",
+      "ftp://u:hunter2@p.test",
+      "http://u:1/hunter2@p.test",
+      8080,
+      true,
+      [],
+    ]
+  ) {
     assert.throws(() => checked(proxy), (error) => /"proxy" takes(?!.*hunter2)/.test(`${error}`));
   }
   assert.throws(() => checked({ htps: PROXY }), /http, https, no.*htps/);
@@ -92,6 +102,13 @@ test("the proxy gets its password, and a host in `no` gets neither", async () =>
   assert.equal(proxy.requests[0]!.headers.get("proxy-authorization"), `Basic ${btoa("me:p@ss/")}`);
   assert.equal(await client.get(`http://localhost:${origin.port}`).text(), "origin");
   assert.equal(origin.requests[0]!.headers.get("proxy-authorization"), null);
+});
+
+test("a user without a password is sent to the proxy too", async () => {
+  await using proxy = await serveRaw(reply(200));
+  await using client = createClient({ proxy: `http://key:@127.0.0.1:${proxy.port}` });
+  await client.get("http://localhost:9999").text();
+  assert.equal(proxy.requests[0]!.headers.get("proxy-authorization"), `Basic ${btoa("key:")}`);
 });
 
 test("a proxy that is down is an error without its password, never a direct call", async () => {
