@@ -41,7 +41,7 @@ export function timeout(
     const buffers = state.buffered && response.ok && !options.stream;
     if (!buffers) exchange.timeLeft = options.timeout - (clock.now() - started);
     if (options.idleTimeout < Infinity || state.deadline < Infinity || (signal && options.fetch)) {
-      response = guardBody(response, call);
+      response = guardBody(response, exchange.call!);
     }
     if (!buffers) return response;
     const reading = exchangeOf(response);
