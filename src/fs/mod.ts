@@ -7,3 +7,7 @@
 export { type Cassette, type CassetteOptions, useCassette } from "./cassette.ts";
 export { FileStore, type FileStoreOptions } from "./file_store.ts";
 export { type CertificateFiles, readCertificates } from "./certificates.ts";
+export { ChecksumError, download, type Downloaded, type DownloadOptions } from "./download.ts";
+export { FileChangedError } from "./file_body.ts";
+export { progressBar, type ProgressBarOptions, type Terminal } from "./progress_bar.ts";
+export { type FormFile, type FormFiles, upload, type UploadOptions } from "./upload.ts";

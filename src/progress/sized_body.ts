@@ -24,8 +24,7 @@ export function lazyBlob(open: OpenBody, size: number): Blob {
 /** `call` with a streamed body that keeps its `Content-Length`, which each runtime does its own way. */
 export function withSizedBody(call: Call, open: OpenBody, size: number | undefined): Call {
   if (size === undefined) return call.with({ body: open() });
-  // Deno sends every stream chunked, but takes a Blob's word for its size and its stream.
-  let body = runtime === "deno" ? lazyBlob(open, size) : open();
+  let body = runtime === "deno" && readsLazyBlobs() ? lazyBlob(open, size) : open();
   if (runtime === "workerd") {
     const { readable, writable } = new FixedLengthStream(size);
     // A failure reaches `fetch` through the readable side.
@@ -33,4 +32,18 @@ export function withSizedBody(call: Call, open: OpenBody, size: number | undefin
     body = readable;
   }
   return call.with({ body, headers: { "content-length": size } });
+}
+
+/**
+ * Deno sends every stream chunked, but takes a Blob's word for its size and its stream. It doesn't
+ * promise to, and a version that stopped would send nothing, so this asks.
+ */
+function readsLazyBlobs(): boolean {
+  let asked = false;
+  const open = () => {
+    asked = true;
+    return new ReadableStream();
+  };
+  new Response(lazyBlob(open, 1));
+  return asked;
 }

@@ -1,0 +1,230 @@
+import { createHash } from "node:crypto";
+import { stat } from "node:fs/promises";
+import type { FetchOptions } from "../client/features.ts";
+import { BaseError, NetworkError } from "../http/errors.ts";
+import { invalid } from "../http/invalid.ts";
+import { ignore } from "../http/wait.ts";
+import type { Call } from "../options/call.ts";
+import { callback, count } from "../options/rules.ts";
+import type { Next } from "../options/types.ts";
+import { readChunks } from "../progress/chunks.ts";
+import { createMeter, type Progress } from "../progress/meter.ts";
+import { Reconnector, type Requester } from "../progress/reconnector.ts";
+import { discard } from "../response/exchange.ts";
+import { throwHttpError } from "../response/parse.ts";
+import type { FetchResponse } from "../response/response.ts";
+import { fields } from "../transport/fields.ts";
+import { wasDecoded } from "../transport/runtime.ts";
+import { PartialFile } from "./partial_file.ts";
+import { absolutePath } from "./path.ts";
+import { continues, sizeOf, validatorOf } from "./ranges.ts";
+
+/** The options of {@link download}: those of any call, and these. */
+export interface DownloadOptions extends FetchOptions {
+  /** What the file's SHA-256 must be, in hex. A line of `sha256sum` will do. */
+  sha256?: string;
+  /** How many times in a row to try again without getting further. Default: 10. */
+  resumes?: number;
+  /** Counts the whole file, with what an earlier run has fetched. */
+  onDownloadProgress?: ((progress: Progress) => unknown) | null;
+}
+
+/** A finished download. */
+export interface Downloaded {
+  /** The absolute path of the file. */
+  readonly path: string;
+  /** Its size in bytes. */
+  readonly size: number;
+  /** Whether it was put together from more than one response. */
+  readonly resumed: boolean;
+  /** The headers of the last response. */
+  readonly headers: Headers;
+}
+
+/** A download doesn't have the SHA-256 that it should: `ERR_CHECKSUM`. */
+export class ChecksumError extends BaseError {
+  /** The literal name. */
+  override readonly name = "ChecksumError";
+  /** The hash that was asked for, in hex. */
+  declare readonly expected: string;
+  /** The hash of what came. */
+  declare readonly actual: string;
+}
+
+const checkOwn = fields({
+  sha256: (value, name) =>
+    /^(?:sha256:)?([\da-f]{64})(?:[ \t].*)?$/.exec(`${value}`.trim().toLowerCase())?.[1] ??
+      invalid(name, "64 hex digits", value),
+  resumes: count,
+  onDownloadProgress: callback,
+});
+
+/** The paths being written, as two downloads would mix their bytes in one part. */
+const underWay = new Set<string>();
+
+/**
+ * Saves `url` at `path`, which is only touched once the file is whole. It resumes after a broken
+ * connection, and takes up what a failed or killed run has left, unless the file has changed.
+ */
+export async function download(
+  client: Requester,
+  url: string | URL,
+  path: string | URL,
+  options: DownloadOptions = {},
+): Promise<Downloaded> {
+  const target = absolutePath(path, "path");
+  const transfer = new Transfer(client, url, target, options);
+  if (underWay.has(target)) throw new TypeError(`Another download is writing ${target}`);
+  underWay.add(target);
+  try {
+    const isFolder = /[/\\]$/.test(`${path}`) || (await stat(target).catch(ignore))?.isDirectory();
+    if (isFolder) invalid("path", "the name of a file, not a folder", `${path}`);
+    return await transfer.run();
+  } finally {
+    underWay.delete(target);
+  }
+}
+
+class Transfer {
+  readonly #path: string;
+  readonly #own: Pick<DownloadOptions, "sha256" | "resumes" | "onDownloadProgress">;
+  readonly #part: PartialFile;
+  readonly #connection: Reconnector;
+  /** What the present call fetches, as a part's note names it. */
+  #source = "";
+  /** The first byte that the present call has asked for. */
+  #offset = 0;
+
+  constructor(client: Requester, url: string | URL, path: string, options: DownloadOptions) {
+    const { sha256, resumes, onDownloadProgress, ...rest } = options;
+    this.#own = checkOwn({ sha256, resumes, onDownloadProgress }, "options");
+    this.#path = path;
+    this.#part = new PartialFile(path);
+    this.#connection = new Reconnector(client, url, {
+      ...rest,
+      onDownloadProgress: onDownloadProgress && null,
+      use: [...[rest.use ?? []].flat(), (call, next) => this.#askForRest(call, next)],
+    });
+  }
+
+  async run(): Promise<Downloaded> {
+    const part = this.#part;
+    try {
+      await part.load();
+      let headers = await this.#fetchWhole();
+      let mismatch = await this.#verify();
+      if (mismatch && this.#offset) {
+        // The earlier bytes may be at fault, so the file gets one chance in a single piece.
+        headers = await this.#fetchWhole();
+        mismatch = await this.#verify();
+      }
+      if (mismatch) throw mismatch;
+      await part.finish();
+      return { path: this.#path, size: part.size, resumed: this.#offset > 0, headers };
+    } catch (error) {
+      await part.abandon().catch(ignore);
+      throw error;
+    }
+  }
+
+  async #fetchWhole(): Promise<Headers> {
+    const connection = this.#connection;
+    let furthest = this.#part.size;
+    for (let failures = 1;; failures++) {
+      try {
+        return await this.#fetchRest();
+      } catch (error) {
+        if (this.#part.size > furthest) [furthest, failures] = [this.#part.size, 1];
+        if (failures > (this.#own.resumes ?? 10) || !connection.mayRecover(error)) throw error;
+        const { method, retryMethods, retryDelay } = connection.call.options;
+        if (!retryMethods.includes(method)) throw error;
+        await connection.wait(connection.delay(retryDelay, failures, error));
+      }
+    }
+  }
+
+  async #fetchRest(): Promise<Headers> {
+    const part = this.#part;
+    const response = await this.#connection.connect();
+    const { status, headers } = response;
+    try {
+      if (status === 200 || status === 203) await this.#startOver(headers);
+      else if (status === 206 && this.#offset) part.size = this.#offset;
+      else await throwHttpError(response);
+      await this.#save(response, status === 206 ? part.whole!.total : sizeOf(headers));
+      return headers;
+    } finally {
+      discard(response);
+    }
+  }
+
+  /** Middleware, since only the pipeline knows the URL with its base, parameters and query. */
+  async #askForRest(call: Call, next: Next): Promise<FetchResponse> {
+    const { whole, size } = this.#part;
+    // A hash names the file better than a URL, which may be signed anew for each run.
+    this.#source = this.#own.sha256 ?? createHash("sha256").update(call.url).digest("hex");
+    // A part that is whole asks for its last byte again, to learn whether it is still current.
+    this.#offset = whole?.source === this.#source ? Math.min(size, whole.total - 1) : 0;
+    // Ranges count the bytes on the wire, so those must be the file's own.
+    const plain = call.with({ headers: { "accept-encoding": "identity", range: undefined } });
+    if (this.#offset) {
+      const headers = { range: `bytes=${this.#offset}-`, "if-range": whole!.validator };
+      const response = await next(plain.with({ headers }));
+      const isRefused = response.status === 416 ||
+        (response.status === 206 && !continues(response.headers, whole!, this.#offset));
+      if (!isRefused && !isLeftEncoded(response, plain)) return response;
+      discard(response);
+      this.#offset = 0;
+    }
+    const response = await next(plain);
+    if (!isLeftEncoded(response, plain)) return response;
+    discard(response);
+    return next(plain.with({ headers: { "accept-encoding": undefined } }));
+  }
+
+  #startOver(headers: Headers): Promise<void> {
+    this.#offset = 0;
+    const total = sizeOf(headers);
+    const validator = validatorOf(headers);
+    const isGet = this.#connection.call.options.method === "GET";
+    const canResume = isGet && total && (validator || this.#own.sha256);
+    return this.#part.restart(canResume ? { source: this.#source, total, validator } : undefined);
+  }
+
+  async #save(response: FetchResponse, total: number | undefined): Promise<void> {
+    const part = this.#part;
+    const { call } = this.#connection;
+    const { clock, idleTimeout } = call.options;
+    const meter = createMeter(this.#own.onDownloadProgress ?? ignore, clock, total, part.size);
+    // A connection that has silently died must not hold the download for ever.
+    for await (
+      const chunk of readChunks(response, idleTimeout < Infinity ? undefined : "timeout")
+    ) {
+      await part.append(chunk);
+      await meter(chunk.length);
+    }
+    if (total !== undefined && part.size !== total) {
+      const reason = `The download ended at ${part.size} of ${total} bytes`;
+      if (part.size > total) await part.remove();
+      throw new NetworkError("ERR_NETWORK", reason, call);
+    }
+    await meter();
+  }
+
+  /** The error for a wrong hash, if it is. Such a file is deleted. */
+  async #verify(): Promise<ChecksumError | undefined> {
+    const { call } = this.#connection;
+    const expected = this.#own.sha256;
+    const actual = expected && await this.#part.sha256(call.options.signal);
+    if (actual === expected) return;
+    await this.#part.remove();
+    const reason = `The download's SHA-256 is ${actual}, not ${expected}`;
+    return Object.assign(new ChecksumError("ERR_CHECKSUM", reason, call), { expected, actual });
+  }
+}
+
+/** Some servers compress unasked, and Deno alone then hands over the compressed bytes. */
+function isLeftEncoded(response: FetchResponse, call: Call): boolean {
+  const encoding = response.header("content-encoding");
+  return response.ok && wasDecoded(encoding, {}) && !wasDecoded(encoding, call.headers);
+}

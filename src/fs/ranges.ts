@@ -1,0 +1,28 @@
+import { declaredSize } from "../progress/meter.ts";
+import type { Whole } from "./partial_file.ts";
+
+const CONTENT_RANGE = /^bytes[ =](\d+)-\d+\/(\d+|\*)$/i;
+
+/** The size of the file in a 200, unless it is hidden by compression or not stated. */
+export function sizeOf(headers: Headers): number | undefined {
+  return headers.has("content-encoding") ? undefined : declaredSize(headers.get("content-length"));
+}
+
+/** What may be sent as `If-Range` (RFC 9110 section 13.1.5). */
+export function validatorOf(headers: Headers): string | undefined {
+  const etag = headers.get("etag");
+  if (etag) return /^W\//i.test(etag) ? undefined : etag;
+  const modified = headers.get("last-modified") ?? "";
+  // Within its first second, a file may change again and keep its date.
+  const age = Date.parse(headers.get("date") ?? "") - Date.parse(modified);
+  return age >= 1000 ? modified : undefined;
+}
+
+/** Whether a 206 carries on `whole` from `offset`. Some servers ignore `If-Range`. */
+export function continues(headers: Headers, whole: Whole, offset: number): boolean {
+  const [, first, total] = CONTENT_RANGE.exec(headers.get("content-range") ?? "") ?? [];
+  const { validator = "" } = whole;
+  const current = headers.get(validator.endsWith(" GMT") ? "last-modified" : "etag");
+  return Number(first) === offset && (total === "*" || Number(total) === whole.total) &&
+    !headers.has("content-encoding") && (!validator || !current || current === validator);
+}

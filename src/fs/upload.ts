@@ -1,0 +1,154 @@
+import { basename } from "node:path";
+import type { FetchOptions } from "../client/features.ts";
+import { invalid } from "../http/invalid.ts";
+import { MEDIA_TYPES } from "../http/media_type.ts";
+import { either, ignore } from "../http/wait.ts";
+import { bodyKind } from "../options/body.ts";
+import { Call } from "../options/call.ts";
+import { accept } from "../options/rules.ts";
+import type { Middleware } from "../options/types.ts";
+import { checkClient, type Requester, withDefaultHeaders } from "../progress/reconnector.ts";
+import { lazyBlob, withSizedBody } from "../progress/sized_body.ts";
+import { exchangeOf, timeoutError } from "../response/exchange.ts";
+import { throwHttpError } from "../response/parse.ts";
+import type { FetchResponse } from "../response/response.ts";
+import { fields } from "../transport/fields.ts";
+import { filePiece, type Piece, streamPieces, textPiece } from "./file_body.ts";
+import { absolutePath } from "./path.ts";
+
+/** A file of a form: its path, or its path with what to say of it. */
+export type FormFile = string | URL | {
+  /** Where it is. */
+  readonly path: string | URL;
+  /** The name that the server is told. Default: the file's own. */
+  readonly filename?: string;
+  /** Its content type. Default: `application/octet-stream`. */
+  readonly type?: string;
+};
+
+/** The files of a form, by the name of their field. */
+export type FormFiles = Readonly<Record<string, FormFile | readonly FormFile[]>>;
+
+/** The options of {@link upload}: those of any call but its body, and this. */
+export interface UploadOptions extends Omit<FetchOptions, "body" | "json" | "form" | "multipart"> {
+  /** The text fields of a form. They are sent before its files, as S3 requires. */
+  fields?: Readonly<Record<string, string | number | boolean | undefined>>;
+}
+
+const checkFile = fields({
+  path: absolutePath,
+  filename: accept("text", (name) => typeof name === "string"),
+  type: accept("a content type", (type) => typeof type === "string" && /^[ -~]+$/.test(type)),
+});
+
+/**
+ * Sends files from disk, with a `Content-Length` and without holding them in memory: a path as the
+ * body of a PUT, or a record of paths as a multipart POST. Outside 2xx it throws `HttpError`.
+ */
+export async function upload(
+  client: Requester,
+  url: string | URL,
+  files: string | URL | FormFiles,
+  options: UploadOptions = {},
+): Promise<FetchResponse> {
+  checkClient(client);
+  const { fields: texts, ...rest } = options;
+  const kind = bodyKind(rest as FetchOptions);
+  if (kind) invalid(kind, 'nothing in an upload, whose text goes in "fields"', kind);
+  const isForm = typeof files === "object" && !(files instanceof URL);
+  if (texts && !isForm) invalid("fields", "a record of files to go with", files);
+
+  const boundary = crypto.randomUUID();
+  const pieces = isForm
+    ? await formPieces(files, texts ?? {}, boundary)
+    : [await filePiece(absolutePath(files, "path"))];
+  const size = pieces.reduce((sum, piece) => sum + piece.size, 0);
+  const body = lazyBlob(() => streamPieces(pieces), size);
+  const formType = `${MEDIA_TYPES.MULTIPART}; boundary=${boundary}`;
+
+  const response = await client.request(rest.method ?? (isForm ? "POST" : "PUT"), url, {
+    ...rest,
+    body,
+    stream: true,
+    headers: withDefaultHeaders({ "content-type": MEDIA_TYPES.BINARY }, rest.headers),
+    use: [
+      ...[rest.use ?? []].flat(),
+      (call, next) => next(isForm ? call.with({ headers: { "content-type": formType } }) : call),
+    ],
+    useWire: [...[rest.useWire ?? []].flat(), streamAfresh(body, pieces)],
+  });
+  return response.ok ? response : throwHttpError(response);
+}
+
+/** The layers above see a body that can be replayed, and each attempt gets a stream of its own. */
+function streamAfresh(body: Blob, pieces: readonly Piece[]): Middleware {
+  return async (call, next) => {
+    // A redirect may have dropped it.
+    if (call.body !== body) return next(call);
+    const { timeout, clock } = call.options;
+    // As an abort's reason, a failure of the disk isn't taken for one of the network.
+    const controller = new AbortController();
+    const fail = (error: unknown) => controller.abort(error);
+    let answered = false;
+    let stopTimer = ignore;
+    const restartTimer = () => {
+      stopTimer();
+      if (answered || timeout === Infinity) return;
+      stopTimer = clock.after(timeout, () => fail(timeoutError(call, "timeout")), true);
+    };
+    // No one limit suits every size of file, so `timeout` bounds each stall in place of the whole.
+    const patient = (body.size ? withoutTimeout(call) : call)
+      .with({ signal: either(call.signal, controller.signal) });
+    try {
+      const open = () => streamPieces(pieces, restartTimer, fail);
+      const response = await next(withSizedBody(patient, open, body.size));
+      exchangeOf(response).timeLeft = timeout;
+      return response;
+    } finally {
+      answered = true;
+      stopTimer();
+    }
+  };
+}
+
+function withoutTimeout(call: Call): Call {
+  const { method, url, origin, headers, body, signal, credentials, state } = call;
+  const options = { ...call.options, timeout: Infinity };
+  return new Call(method, url, origin, headers, body, signal, options, credentials, state);
+}
+
+/** A `multipart/form-data` body (RFC 7578). `FormData` won't do: Deno and Bun read its files whole. */
+async function formPieces(
+  files: FormFiles,
+  texts: NonNullable<UploadOptions["fields"]>,
+  boundary: string,
+): Promise<Piece[]> {
+  if (!files || Array.isArray(files)) invalid("files", "a path or a record of paths", files);
+  const start = (name: string) =>
+    `--${boundary}\r\nContent-Disposition: form-data; name=${quote(name)}`;
+  const pieces: Piece[] = [];
+  for (const [name, value] of Object.entries(texts)) {
+    if (Object(value) === value) invalid(`fields.${name}`, "text, a number or a boolean", value);
+    if (value === undefined || value === null) continue;
+    pieces.push(textPiece(`${start(name)}\r\n\r\n${value}\r\n`));
+  }
+  for (const [name, given] of Object.entries(files)) {
+    for (const file of [given].flat()) {
+      const described = typeof file === "string" || file instanceof URL ? { path: file } : file;
+      const checked: { path?: string; filename?: string; type?: string } = checkFile(
+        described,
+        name,
+      );
+      const path = absolutePath(checked.path, `${name}.path`);
+      const { filename = basename(path), type = MEDIA_TYPES.BINARY } = checked;
+      const head = `${start(name)}; filename=${quote(filename)}\r\nContent-Type: ${type}\r\n\r\n`;
+      pieces.push(textPiece(head), await filePiece(path), textPiece("\r\n"));
+    }
+  }
+  return [...pieces, textPiece(`--${boundary}--\r\n`)];
+}
+
+/** Escaped as browsers do, and the backslash too, which many servers take for an escape. */
+function quote(name: string): string {
+  return `"${name.replace(/["\\\r\n]/g, encodeURIComponent)}"`;
+}
