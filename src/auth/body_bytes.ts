@@ -8,6 +8,7 @@ export async function withBytes(call: Call): Promise<[Call, Uint8Array]> {
   const encoded = new Response(body);
   // Each encoding of a form has another boundary.
   const type = body instanceof FormData && encoded.headers.get("content-type");
-  const bytes = new Uint8Array(await encoded.arrayBuffer());
+  // Bun reads a lazy Blob as empty through a Response.
+  const bytes = new Uint8Array(await (body instanceof Blob ? body : encoded).arrayBuffer());
   return [type ? call.with({ body: bytes, headers: { "content-type": type } }) : call, bytes];
 }

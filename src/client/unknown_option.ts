@@ -8,6 +8,9 @@ const FORWARDED =
 const SYNONYMS = new Map([
   ["searchParams", "query"],
   ["prefixUrl", "baseUrl"],
+  ["prefix", "baseUrl"],
+  ["totalTimeout", "deadline"],
+  ["socketPath", "unixSocket"],
   ["data", "json"],
   ["retry", "retries"],
   ["hooks", "use"],

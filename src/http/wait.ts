@@ -20,7 +20,7 @@ export function within<T>(
     const onAbort = () => interrupt(signal!.reason);
     const release = () => {
       cancelTimer();
-      signal?.removeEventListener("abort", onAbort);
+      if (signal) unwatch(signal, onAbort);
     };
     const interrupt = (reason: unknown) => {
       release();
@@ -35,7 +35,7 @@ export function within<T>(
       reject(error);
     });
     if (signal?.aborted) onAbort();
-    else signal?.addEventListener("abort", onAbort);
+    else if (signal) watch(signal, onAbort);
   });
 }
 
@@ -49,4 +49,22 @@ export function sleep(ms: number, clock: Clock, signal?: AbortSignal): Promise<v
 /** A signal that follows both, without a listener on `outer`, which may live for ever. */
 export function either(outer: AbortSignal | undefined, inner: AbortSignal): AbortSignal {
   return outer ? AbortSignal.any([outer, inner]) : inner;
+}
+
+/** Runtimes scan a signal's listeners on each add and remove, so all its waits share one. */
+const watchers = new WeakMap<AbortSignal, Set<() => void>>();
+
+function tellWatchers(this: AbortSignal): void {
+  watchers.get(this)?.forEach((watcher) => watcher());
+}
+
+function watch(signal: AbortSignal, watcher: () => void): void {
+  watchers.set(signal, (watchers.get(signal) ?? new Set<() => void>()).add(watcher));
+  signal.addEventListener("abort", tellWatchers);
+}
+
+function unwatch(signal: AbortSignal, watcher: () => void): void {
+  const all = watchers.get(signal);
+  all?.delete(watcher);
+  if (!all?.size) signal.removeEventListener("abort", tellWatchers);
 }

@@ -1,6 +1,7 @@
 import { type HeaderMap, type HeadersInput, mergeHeaders } from "../http/headers.ts";
 import { invalid } from "../http/invalid.ts";
 import { isJsonType, MEDIA_TYPES, mediaType } from "../http/media_type.ts";
+import type { BodyInit } from "../http/standard_types.ts";
 import { encodeQuery, flatten, type Query, type QueryStyle, toRecord } from "./query.ts";
 
 /** One part of a multipart body. */

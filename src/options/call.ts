@@ -5,6 +5,7 @@ import {
   type HeadersInput,
   mergeHeaders,
 } from "../http/headers.ts";
+import type { BodyInit } from "../http/standard_types.ts";
 import type { CallEvent } from "./events.ts";
 import type { QueryRecord } from "./query.ts";
 import type { Settings } from "./settings.ts";

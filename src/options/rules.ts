@@ -1,6 +1,7 @@
 import { toMilliseconds } from "../http/duration.ts";
 import { mergeHeaders, TOKEN } from "../http/headers.ts";
 import { invalid } from "../http/invalid.ts";
+import { either } from "../http/wait.ts";
 import { toRecord } from "./query.ts";
 import type { Settings } from "./settings.ts";
 import { parseBase, parseUrl } from "./url.ts";
@@ -87,7 +88,8 @@ export const CORE_RULES: Record<string, Rule> = {
   tenant: accept("text", isText),
   trustedOrigins: listOf((value, name) => parseUrl(value, name).origin),
   stream: flag,
-  signal: accept("an AbortSignal", (value) => value instanceof AbortSignal),
+  signal: (value, name, { signal }) =>
+    value instanceof AbortSignal ? either(signal, value) : invalid(name, "an AbortSignal", value),
   redirect: oneOf("follow", "manual", "error"),
   maxRedirects: count,
   maxResponseSize: count,

@@ -71,7 +71,7 @@ export interface Settings extends
   /** The caller's signal. */
   readonly signal?: AbortSignal;
   /** What to do with a redirect. */
-  readonly redirect: RequestRedirect;
+  readonly redirect: "follow" | "manual" | "error";
   /** The statuses to retry. */
   readonly retryStatusCodes: readonly number[];
   /** The methods that are safe to send twice. */

@@ -1,6 +1,7 @@
 import type { Clock } from "../http/clock.ts";
 import type { Duration } from "../http/duration.ts";
 import type { HeadersInput } from "../http/headers.ts";
+import type { BodyInit } from "../http/standard_types.ts";
 import type { FetchResponse } from "../response/response.ts";
 import type { Multipart } from "./body.ts";
 import type { Call } from "./call.ts";
@@ -48,7 +49,7 @@ export type TimeLimit = Duration | false;
 
 /** The options of every entry point. `undefined` leaves one as it is; `null` resets it. */
 export interface CoreOptions
-  extends Omit<RequestInit, "body" | "cache" | "headers" | "proxy" | "tls" | "timeout"> {
+  extends Omit<RequestInit, "body" | "cache" | "cf" | "headers" | "proxy" | "tls" | "timeout"> {
   /** What relative URLs are appended to. Credentials belong to its origin. */
   baseUrl?: string | URL | null;
   /** Values for the `:name` segments of the path. */

@@ -1,4 +1,5 @@
 import type { DebugInfo } from "../http/debug_info.ts";
+import type { BodyInit, HeadersInit } from "../http/standard_types.ts";
 import type { Call } from "../options/call.ts";
 import { wasDecoded } from "../transport/runtime.ts";
 import { EXCHANGE, type Exchange, type Exchanged, exchangeOf } from "./exchange.ts";
@@ -79,7 +80,7 @@ export class FetchResponse extends InspectableResponse {
   }
 
   /** The body as form fields. */
-  override async formData(): Promise<FormData> {
+  override async formData(): ReturnType<Response["formData"]> {
     const copy = new NativeResponse(await consume(this), { headers: this.headers });
     return copy.formData().catch(() => Promise.reject(parseError(this, "a form")));
   }

@@ -1,4 +1,5 @@
 import { type Clock, systemClock } from "../http/clock.ts";
+import type { BodyInit } from "../http/standard_types.ts";
 import { ignore, within } from "../http/wait.ts";
 import type { Call } from "../options/call.ts";
 

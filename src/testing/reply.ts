@@ -1,4 +1,5 @@
 import { invalid } from "../http/invalid.ts";
+import type { BodyInit, HeadersInit } from "../http/standard_types.ts";
 import { Status } from "../http/status.ts";
 import type { Reply } from "./deliver.ts";
 import { isStream, toStream } from "./outgoing.ts";

@@ -18,3 +18,11 @@ export async function visit(baseUrl: string): Promise<string> {
     await client.get("missing").json().catch((error) => error instanceof HttpError),
   ]);
 }
+
+/** Never run: it must compile with Node's types alone too, where the DOM's names are missing. */
+export async function typesOnly(): Promise<Response> {
+  const client = createClient().use((call, next) => next(call));
+  // @ts-expect-error -- a number is no body
+  client.use((call, next) => next(call.with({ body: 5 })));
+  return await client.post("x", new FormData());
+}

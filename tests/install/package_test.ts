@@ -107,7 +107,7 @@ for (const [source, locate] of Object.entries(sources)) {
 
     test("type-checks with the DOM's types", async () =>
       void await tsc("--noEmit", "--lib", "es2022,dom"));
-    // Node's types lack the globals `BodyInit` and `HeadersInit`, which our declarations name.
+    // Node's types declare a response's readers as properties, which a subclass can't override.
     test("type-checks with Node's types alone, given skipLibCheck", async () =>
       void await tsc("--noEmit", "--lib", "es2022", "--skipLibCheck"));
     test("type-checks on Deno", async () =>

@@ -99,6 +99,16 @@ test("the caller's signal acts in every phase, and keeps its reason", async () =
   assert.equal(sent.length, 0);
 });
 
+test("a call's signal acts beside the client's", async () => {
+  for (const which of [0, 1]) {
+    const controllers = [new AbortController(), new AbortController()];
+    const { api } = wired({ signal: controllers[0].signal }, never);
+    const outcome = api.get("x", { signal: controllers[1].signal }).catch((error) => error);
+    controllers[which].abort("left");
+    assert.equal(await outcome, "left");
+  }
+});
+
 test("an abort closes the connection, also after the headers", async () => {
   for (const step of [stall, send(head(200, { "content-length": 9 }) + "a")]) {
     await using server = await serveRaw(step);

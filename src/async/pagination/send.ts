@@ -1,6 +1,5 @@
 import type { FetchOptions } from "../../client/features.ts";
 import { harmlessHeaders } from "../../http/headers.ts";
-import { either } from "../../http/wait.ts";
 import { Call } from "../../options/call.ts";
 import { toRecord } from "../../options/query.ts";
 import type { Middleware } from "../../options/types.ts";
@@ -21,10 +20,7 @@ export function sendPage(
   request: PageRequest,
   signal: AbortSignal,
 ): ResponsePromise {
-  // Joined here, as the `signal` option would replace the client's own.
-  const abortable: Middleware = (call, next) =>
-    next(call.with({ signal: either(call.signal, signal) }));
-  const options = { ...first.options, use: [first.options.use ?? [], abortable].flat() };
+  const options = { ...first.options, signal, use: [first.options.use ?? []].flat() };
   const { query = {}, json } = request;
   const url = withoutParameters(request.url ?? first.url, query);
   if (json) options.json = { ...options.json as object, ...json };
