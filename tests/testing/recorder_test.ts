@@ -254,3 +254,37 @@ test("bad options are refused by name", () => {
   );
   assert.throws(() => new Recorder().replay("[]" as never), /"recordings"/);
 });
+
+test("record() adds an exchange made elsewhere, hides its secrets and leaves both bodies", async () => {
+  const recorder = new Recorder();
+  const headers = { authorization: "Bearer a-secret-token" };
+  const request = new Request(`${API}/orders`, { method: "POST", body: "one pen", headers });
+  const response = new Response(BINARY, { status: 303, headers: { location: "/orders/1" } });
+  await recorder.record(request, response);
+
+  assert.equal(recorder.getRecordings().length, 1);
+  assert.doesNotMatch(recorder.exportToJson(), /a-secret-token/);
+  assert.equal(await request.text(), "one pen");
+  assert.deepEqual(new Uint8Array(await response.arrayBuffer()), BINARY);
+
+  const { fetch } = recorder.replay(undefined, { install: false });
+  const replayed = await post(`${API}/orders`, "one pen", { fetch, redirect: "manual" });
+  assert.equal(replayed.status, 303);
+  assert.deepEqual(await replayed.bytes(), BINARY);
+});
+
+test("record() takes the client's own response, and refuses a body that has been read", async () => {
+  const recorder = new Recorder();
+  const response = await get(API, { fetch: new MockServer({ "*": "hello" }).fetch });
+  await recorder.record(new Request(API), response);
+  assert.equal(await response.text(), "hello");
+
+  await assert.rejects(
+    recorder.record(new Request(API), response),
+    /response whose body is unread/,
+  );
+  assert.deepEqual(
+    recorder.getRecordings().map(({ response }) => Buffer.from(response!.body).toString()),
+    ["hello"],
+  );
+});

@@ -103,6 +103,16 @@ export class Recorder {
     return asFetch((request) => this.#record(request, next));
   }
 
+  /** Adds an exchange that was made elsewhere, with no `start()`. Both bodies stay readable. */
+  async record(request: Request, response: Response): Promise<void> {
+    for (const [name, given] of Object.entries({ request, response })) {
+      if (given?.bodyUsed !== false) invalid(name, `a ${name} whose body is unread`, given, true);
+    }
+    const copy = response.clone();
+    await this.wrap(() => copy)(request.clone() as Request, { redirect: "manual" });
+    await this.settled();
+  }
+
   /** Waits for the bodies that are still arriving, for 2 s at most. */
   settled(): Promise<void> {
     const bodies = this.#entries.map((entry) => entry instanceof Capture && entry.settled());
