@@ -1,0 +1,85 @@
+/** Runs each example of docs/workers.md in workerd. Its `js` blocks can run nowhere else. */
+import assert from "node:assert/strict";
+import { mkdir, mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { test } from "node:test";
+import { Miniflare } from "miniflare";
+import { root } from "../support/runtime.ts";
+import { bundleWorker } from "../support/workerd.ts";
+
+const page = await readFile(join(root, "docs/workers.md"), "utf8");
+const examples = [...page.matchAll(/^```[jt]s.*\n([^]*?)^```$/gm)].map((match) => match[1]!);
+
+/** Stands in for the network and the service binding, and says what it was sent. */
+const ORIGIN = `let served = 0;
+export default {
+  async fetch(request) {
+    if (request.url === "https://auth.example.com/token") {
+      return Response.json({ access_token: "issued-token", expires_in: 3600 });
+    }
+    const token = request.headers.get("authorization")?.slice(7) ?? "";
+    const { method, url } = request;
+    return Response.json({ served: ++served, method, url, token, body: await request.text() });
+  },
+};`;
+
+async function bundle(code: string): Promise<string> {
+  await mkdir(join(root, ".tmp"), { recursive: true });
+  const folder = await mkdtemp(join(root, ".tmp", "worker-"));
+  try {
+    await writeFile(join(folder, "worker.ts"), code);
+    return await bundleWorker(join(folder, "worker.ts"));
+  } finally {
+    await rm(folder, { recursive: true });
+  }
+}
+
+/** The answers to two visitors, one after the other. */
+async function visitTwice(code: string): Promise<unknown[]> {
+  const compatibilityDate = "2026-04-01";
+  const miniflare = new Miniflare({
+    cf: false,
+    workers: [{
+      modules: [{ type: "ESModule", path: "worker.js", contents: await bundle(code) }],
+      compatibilityDate,
+      bindings: { CLIENT_SECRET: "client-secret", API_TOKEN: "api-token" },
+      kvNamespaces: ["CACHE"],
+      serviceBindings: { USERS: "origin" },
+      outboundService: "origin",
+    }, { name: "origin", modules: true, script: ORIGIN, compatibilityDate }],
+  });
+  const visit = async () => {
+    const init = { method: "POST", body: "hello" };
+    return (await miniflare.dispatchFetch("https://worker.example/notes?a=1", init)).json();
+  };
+  try {
+    return [await visit(), await visit()];
+  } finally {
+    await miniflare.dispose();
+  }
+}
+
+const RATES = { method: "GET", url: "https://api.example.com/rates", body: "" };
+const CASES = [
+  { name: "a module-level client", cached: true, sent: { ...RATES, token: "issued-token" } },
+  { name: "a derived client", cached: true, sent: { ...RATES, token: "api-token" } },
+  {
+    name: "a service binding",
+    sent: { method: "GET", url: "https://users.internal/users/7", token: "", body: "" },
+  },
+  {
+    name: "passing a request on",
+    sent: { method: "POST", url: "https://api.example.com/notes?a=1", token: "", body: "hello" },
+  },
+];
+
+test("each example has a case", () => assert.equal(examples.length, CASES.length));
+
+for (const [index, { name, cached, sent }] of CASES.entries()) {
+  test(`the manual's example of ${name}`, async () => {
+    assert.deepEqual(await visitTwice(examples[index]!), [
+      { served: 1, ...sent },
+      { served: cached ? 1 : 2, ...sent },
+    ]);
+  });
+}
