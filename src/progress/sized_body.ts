@@ -24,6 +24,7 @@ export function lazyBlob(open: OpenBody, size: number): Blob {
 /** `call` with a streamed body that keeps its `Content-Length`, which each runtime does its own way. */
 export function withSizedBody(call: Call, open: OpenBody, size: number | undefined): Call {
   if (size === undefined) return call.with({ body: open() });
+  if (size === 0) return call.with({ body: new Uint8Array() });
   let body = runtime === "deno" && readsLazyBlobs() ? lazyBlob(open, size) : open();
   if (runtime === "workerd") {
     const { readable, writable } = new FixedLengthStream(size);

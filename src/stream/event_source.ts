@@ -1,10 +1,12 @@
 import type { FetchOptions } from "../client/features.ts";
 import { type Duration, toMilliseconds } from "../http/duration.ts";
+import { invalid } from "../http/invalid.ts";
 import { mediaType } from "../http/media_type.ts";
 import { accept, callback, count } from "../options/rules.ts";
 import type { Middleware } from "../options/types.ts";
 import { Reconnector, type Requester, withDefaultHeaders } from "../progress/reconnector.ts";
 import { fields } from "../transport/fields.ts";
+import { runtime } from "../transport/runtime.ts";
 import { sizeRule } from "./line_reader.ts";
 import { successOf } from "./source.ts";
 import {
@@ -96,8 +98,15 @@ export async function* eventSource(
 function sendPosition(position: StreamPosition): Middleware {
   return (call, next) => {
     if (!position.id) return next(call);
-    // The ID travels as UTF-8, and a header takes one character for each byte.
-    const bytes = Array.from(new TextEncoder().encode(position.id), (b) => String.fromCharCode(b));
-    return next(call.with({ headers: { "last-event-id": bytes.join("") } }));
+    // Not through `with`, which trims a final byte A0 and refuses the text that workerd needs.
+    const headers = Object.freeze({ ...call.headers, "last-event-id": toHeaderText(position.id) });
+    return next(Object.assign(call.with({}), { headers }));
   };
+}
+
+/** An ID travels as UTF-8. workerd sees to that, and the others take a character for each byte. */
+function toHeaderText(id: string): string {
+  if (/[^\t -~\x80-\uffff]/.test(id)) invalid("lastEventId", "text without control characters", id);
+  if (runtime === "workerd") return id;
+  return Array.from(new TextEncoder().encode(id), (byte) => String.fromCharCode(byte)).join("");
 }
