@@ -124,8 +124,14 @@ export class CookieJar {
 
   /** @internal */
   [RESTORE](given: Cookie, now: number = this.#now()): number {
-    const { domain } = given;
-    const cookie = Object.freeze({ ...given, hostOnly: given.hostOnly || this.#isPublic(domain) });
+    const hostOnly = given.hostOnly || this.#isPublic(given.domain);
+    // Its texts are slices, and engines keep a whole header or URL alive for the sake of one.
+    const cookie: Cookie = Object.freeze({
+      ...given,
+      ...JSON.parse(JSON.stringify(given)),
+      hostOnly,
+    });
+    const { domain } = cookie;
     const site = this.#near(domain);
     const old = site.find((entry) => replaces(entry.cookie, cookie));
     const entry = { cookie, lastUse: ++this.#uses };
