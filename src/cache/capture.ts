@@ -8,6 +8,8 @@ type Whole = Uint8Array<ArrayBuffer> | undefined;
 
 /** How long the body of a redirect gets to end, once the caller has moved on. */
 const REDIRECT_GRACE = 1000;
+/** Each chunk costs memory beyond its length, so a body that comes in more of them isn't kept. */
+const maxChunks = (limit: number) => 1024 + limit / 128;
 
 /**
  * Passes a response on at once, and gives a copy of its body when all of that has come. There is
@@ -43,7 +45,7 @@ export function capture(
   /** Resolves to whether there is more to come. */
   const readAhead = async (stream: ReadableStreamDefaultController<Uint8Array>) => {
     const chunks: Uint8Array[] = [];
-    for (let size = 0; size <= limit;) {
+    for (let size = 0; size <= limit && chunks.length <= maxChunks(limit);) {
       const { value } = await reader.read();
       if (!value) {
         // Some transports end a body quietly when it is aborted or cut short.
@@ -54,7 +56,8 @@ export function capture(
       }
       size += value.length;
       chunks.push(new Uint8Array(value));
-      if (!cancelled) stream.enqueue(value);
+      // A copy too, since Deno backs even one byte with 64 KiB, and the caller may never read it.
+      if (!cancelled) stream.enqueue(new Uint8Array(value));
     }
     return true;
   };

@@ -83,6 +83,19 @@ describe("a streamed body", () => {
     assert.equal(await seen(api.get("a")), "MISS later");
   });
 
+  test("that comes in too many chunks passes through whole, and isn't kept", async () => {
+    for (const [count, status] of [[1100, "HIT"], [1200, "MISS"]] as const) {
+      let left = count;
+      const crumbs = new ReadableStream({
+        pull: (stream) => left-- ? stream.enqueue(Uint8Array.of(97)) : stream.close(),
+      });
+      const { api, settle } = firstWith(crumbs, {}, { cache: { maxEntrySize: 12_800 } });
+      assert.equal(await (await api.get("a")).text(), "a".repeat(count));
+      await settle();
+      assert.equal((await api.get("a")).cacheStatus, status);
+    }
+  });
+
   test("of a followed redirect is given up when it stalls", async () => {
     const source = feed();
     const headers = { ...CACHEABLE, location: "/b" };
