@@ -50,7 +50,7 @@ async function handle(request: IncomingMessage, response: ServerResponse): Promi
   // Only these two promise that nothing was done. Every other fault comes after the payment.
   if (fault === "401") return response.writeHead(401, { "www-authenticate": "Bearer" }).end();
   if (fault === "429") {
-    return response.writeHead(429, { "retry-after": draw(200, seed, call) ? 0 : 1 }).end(
+    return response.writeHead(429, { "retry-after": draw(200, seed, call) ? "0" : "1" }).end(
       "Slow down",
     );
   }
