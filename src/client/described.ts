@@ -22,6 +22,10 @@ export function layOver(base: CoreOptions, over: CoreOptions): CoreOptions {
   if (over.query) {
     merged.query = { ...toRecord(base.query ?? {}, "query"), ...toRecord(over.query, "query") };
   }
+  if (over.params) merged.params = { ...base.params, ...over.params };
+  if (!over.token && !over.auth && mergeHeaders({}, over.headers ?? {}).authorization) {
+    merged.token = merged.auth = undefined;
+  }
   // A removal has to outlive this merge, to take the client's header away too.
   const headers: Record<string, string | undefined> = {};
   for (const input of [base.headers, over.headers]) {

@@ -1,4 +1,4 @@
-import { invalid } from "./invalid.ts";
+import { invalid, pairsOf } from "./invalid.ts";
 
 /** Request headers by lower-case name. */
 export type HeaderMap = Readonly<Record<string, string>>;
@@ -18,24 +18,24 @@ export const HARMLESS_HEADER =
 
 /** Lays `input` over `base`. It checks names and values, as runtimes quote a bad one in errors. */
 export function mergeHeaders(base: HeaderMap, input: HeadersInput): HeaderMap {
-  if (typeof input !== "object") invalid("headers", "a record, pairs or Headers", input, true);
   const added: Record<string, string | undefined> = Object.create(null);
-  const isList = Symbol.iterator in input;
   const merged = { ...base };
-  for (const [given, value] of isList ? input : Object.entries(input)) {
+  for (const [given, value] of pairsOf(input, "headers")) {
     if (!TOKEN.test(given)) invalid("headers", "valid header names", given.split(/[:\s]/)[0]);
     const name = given.toLowerCase();
     if (value === undefined || value === null) {
       delete merged[name];
       continue;
     }
-    const text = (Array.isArray(value) ? value.join(", ") : `${value}`).trim();
-    if (NOT_FIELD_TEXT.test(text)) {
+    const separator = name === "cookie" ? "; " : ", ";
+    const text = (Array.isArray(value) ? value.join(separator) : `${value}`).trim();
+    // Such as a token whose promise wasn't awaited.
+    const isOpaque = typeof value === "function" || (text !== value && text.startsWith("[object "));
+    if (isOpaque || NOT_FIELD_TEXT.test(text)) {
       invalid(`headers.${name}`, "Latin-1 text without control characters", value, true);
     }
-    merged[name] = added[name] = isList && name in added
-      ? added[name] + (name === "cookie" ? "; " : ", ") + text
-      : text;
+    const repeats = name in added && Symbol.iterator in input;
+    merged[name] = added[name] = repeats ? added[name] + separator + text : text;
   }
   return Object.freeze(merged);
 }

@@ -7,3 +7,15 @@ export function invalid(name: string, takes: string, value: unknown, secret?: bo
     : String(value);
   throw new TypeError(`Option "${name}" takes ${takes}, but got ${got}`);
 }
+
+/** The names and values of a record or a list of pairs. Option `name` is blamed for anything else. */
+export function pairsOf(input: unknown, name: string): [string, unknown][] {
+  const pairs = typeof input !== "object" || input instanceof Promise
+    ? [input]
+    : Symbol.iterator in input!
+    ? [...input as Iterable<unknown>]
+    : Object.entries(input!);
+  return pairs.every(Array.isArray)
+    ? pairs as [string, unknown][]
+    : invalid(name, "a record or a list of pairs", input, true);
+}

@@ -48,7 +48,10 @@ export function sleep(ms: number, clock: Clock, signal?: AbortSignal): Promise<v
 
 /** A signal that follows both, without a listener on `outer`, which may live for ever. */
 export function either(outer: AbortSignal | undefined, inner: AbortSignal): AbortSignal {
-  return outer ? AbortSignal.any([outer, inner]) : inner;
+  if (!outer) return inner;
+  const sources = [outer, inner];
+  // Node holds the sources weakly, and would collect an `AbortSignal.timeout` before it fires.
+  return Object.assign(AbortSignal.any(sources), { sources });
 }
 
 /** Runtimes scan a signal's listeners on each add and remove, so all its waits share one. */

@@ -1,5 +1,4 @@
 import { REDACTED } from "../http/redact.ts";
-import { isNested } from "../options/query.ts";
 import type { Redactor } from "../redact/redactor.ts";
 
 /** Options that hold secrets under names which don't say so. */
@@ -25,4 +24,9 @@ export function describeOption(
       : Object.fromEntries(Object.entries(value).map(([key, item]) => [key, describe(item, key)]));
   }
   return `[${value.constructor?.name ?? "Object"}]`;
+}
+
+/** Whether `value` is a list or a plain record. A store or a scheme is not looked into. */
+function isNested(value: unknown): boolean {
+  return Array.isArray(value) || (value as object)?.constructor?.name === "Object";
 }

@@ -13,6 +13,9 @@ export const ALIASES: Record<string, (value: unknown) => Record<string, unknown>
   connect_timeout: (value) => ({ connectTimeout: typeof value === "number" ? value * 1e3 : value }),
   allow_redirects: (value) =>
     /boolean|object/.test(typeof value)
-      ? { redirect: value ? "follow" : "manual", maxRedirects: (value as { max?: number })?.max }
+      ? {
+        redirect: value === false ? "manual" : "follow",
+        maxRedirects: (value as { max?: number })?.max,
+      }
       : invalid("allow_redirects", "a boolean or { max }", value),
 };

@@ -1,7 +1,8 @@
 import { type HeaderMap, type HeadersInput, mergeHeaders } from "../http/headers.ts";
-import { invalid } from "../http/invalid.ts";
-import { isJsonType, MEDIA_TYPES, mediaType } from "../http/media_type.ts";
+import { invalid, pairsOf } from "../http/invalid.ts";
+import { MEDIA_TYPES, mediaType } from "../http/media_type.ts";
 import type { BodyInit } from "../http/standard_types.ts";
+import { isBytes, isData, isStream } from "./kinds.ts";
 import { encodeQuery, flatten, type Query, type QueryStyle, toRecord } from "./query.ts";
 
 /** One part of a multipart body. */
@@ -41,11 +42,13 @@ export function encodeBody(
   { json, form, multipart, body }: Payload,
   headers: HeaderMap,
   ownType: boolean,
-  style: QueryStyle | undefined,
+  { queryStyle: style, stream }: { queryStyle?: QueryStyle; stream?: boolean },
 ): [BodyInit, HeaderMap] {
   const declared = headers["content-type"];
   const type = mediaType(declared);
   const isForm = type === MEDIA_TYPES.FORM_URLENCODED;
+  // Not only the +json types: AWS has application/x-amz-json-1.1.
+  const isJson = type.includes("json");
   const typed = (encoded: unknown, contentType?: string): [BodyInit, HeaderMap] => [
     encoded as BodyInit,
     mergeHeaders(headers, {
@@ -55,24 +58,27 @@ export function encodeBody(
   ];
 
   if (body !== undefined) {
-    // Only the runtime knows the boundary.
-    if (body instanceof FormData) return typed(body);
+    // Only the runtime knows the boundary. The undici package has a FormData of its own.
+    if (`${Object(body)[Symbol.toStringTag]}` === "FormData") return typed(toFormData(body, style));
     if (body instanceof URLSearchParams) {
       return typed(`${body}`, ownType ? declared : `${MEDIA_TYPES.FORM_URLENCODED};charset=UTF-8`);
     }
     if (body instanceof Blob) return typed(body, (!ownType && body.type) || declared);
     // Bun alone sends text without a type.
-    if (typeof body !== "object") return typed(`${body}`, declared ?? "text/plain;charset=UTF-8");
-    if (ArrayBuffer.isView(body) || body instanceof ArrayBuffer || Symbol.asyncIterator in body!) {
-      return [body as BodyInit, headers];
+    if (typeof body !== "object" || body instanceof URL) {
+      return typed(`${body}`, declared ?? "text/plain;charset=UTF-8");
     }
+    if ((body as ReadableStream).locked) invalid("body", "a stream that nothing is reading", body);
+    if (isStream(body)) return [body as BodyInit, headers];
+    // Copied as in the standard, since the caller may reuse a buffer before a retry sends it.
+    if (isBytes(body)) return [stream ? body : copyOf(body), headers];
     if (isForm) form = body;
     else if (type === MEDIA_TYPES.MULTIPART) multipart = body;
-    else if (!ownType || isJsonType(type)) json = body;
+    else if (!ownType || isJson) json = body;
     else invalid("body", `text or bytes when the content type is ${type}`, body);
   }
   if (json !== undefined) {
-    return typed(stringify(json), isJsonType(type) ? declared : MEDIA_TYPES.JSON);
+    return typed(stringify(json), isJson ? declared : MEDIA_TYPES.JSON);
   }
   if (form !== undefined) {
     const text = encodeQuery(toRecord(form as Query, "form"), style, "form");
@@ -81,21 +87,31 @@ export function encodeBody(
   return typed(toFormData(multipart, style));
 }
 
+function copyOf(bytes: ArrayBuffer | ArrayBufferView<ArrayBuffer>): Uint8Array<ArrayBuffer> {
+  const { buffer = bytes as ArrayBuffer, byteOffset = 0, byteLength } = bytes as DataView<
+    ArrayBuffer
+  >;
+  return new Uint8Array(buffer, byteOffset, byteLength).slice();
+}
+
 function stringify(value: unknown): string {
   let text: string | undefined;
   try {
-    text = JSON.stringify(value);
+    if (Object(value) !== value || isData(value) || value instanceof Date) {
+      text = JSON.stringify(value);
+    }
   } catch { /* Refused below, by the option's name. */ }
-  return text ?? invalid("json", "JSON data, with no cycle or bigint", value);
+  return text ??
+    invalid("json", "JSON data, with no cycle or bigint (and no Map, Promise or FormData)", value);
 }
 
 function toFormData(multipart: unknown, style: QueryStyle | undefined): FormData {
-  if (multipart instanceof FormData) return multipart;
-  if (typeof multipart !== "object") invalid("multipart", "a record or a list", multipart, true);
   const data = new FormData();
   const parts: MultipartPart[] = Array.isArray(multipart)
     ? multipart
-    : Object.entries(multipart!).map(([name, contents]) => ({ name, contents }));
+    : pairsOf(multipart, "multipart").map((
+      [name, contents],
+    ) => ({ name, contents } as MultipartPart));
   for (const part of parts) {
     const { "content-type": type, ...others } = mergeHeaders({}, part?.headers ?? {});
     if (typeof part?.name !== "string" || !("contents" in part) || Object.keys(others).length) {

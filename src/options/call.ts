@@ -1,3 +1,4 @@
+import { redactUrls } from "../http/redact.ts";
 import type { DebugInfo } from "../http/debug_info.ts";
 import {
   harmlessHeaders,
@@ -7,6 +8,7 @@ import {
 } from "../http/headers.ts";
 import type { BodyInit } from "../http/standard_types.ts";
 import type { CallEvent } from "./events.ts";
+import { isStream } from "./kinds.ts";
 import type { QueryRecord } from "./query.ts";
 import type { Settings } from "./settings.ts";
 
@@ -24,6 +26,8 @@ export interface CallState {
   buffered: boolean;
   /** The latest request that was answered, as the layers left it. */
   lastSent?: Call;
+  /** What the latest attempt itself threw, or `null`. A layer may throw another call's error. */
+  wireError?: unknown;
   /** The latest response headers. They count even if the body then fails: they may set a cookie. */
   lastHeaders?: Headers;
   /** The URL as the caller wrote it, when `params` were then filled in. */
@@ -40,7 +44,7 @@ export interface CallState {
 
 /** What {@link Call.with} can change. */
 export interface CallChanges {
-  /** Another method, in upper case. */
+  /** Another method. */
   method?: string;
   /** Another URL, absolute or relative to the present one. */
   url?: string | URL;
@@ -78,7 +82,12 @@ export class Call {
 
   /** Whether the body can be sent more than once. A stream can't. */
   get replayable(): boolean {
-    return !(this.body && Symbol.asyncIterator in Object(this.body));
+    return !isStream(this.body);
+  }
+
+  /** How a call is printed, also inside a response: without its secrets. */
+  [Symbol.for("nodejs.util.inspect.custom")](): string {
+    return `Call ${this.method} ${redactUrls(this.url)}`;
   }
 
   /** A changed copy. A URL on another origin leaves the credentials behind, for good. */
@@ -94,8 +103,12 @@ export class Call {
       url = target.href;
       origin = target.origin;
     }
+    // The runtime measures any new body but a stream.
+    if (changes.body !== undefined && headers["content-length"] && !isStream(changes.body)) {
+      headers = mergeHeaders(headers, { "content-length": null });
+    }
     return new Call(
-      changes.method ?? this.method,
+      changes.method?.toUpperCase() ?? this.method,
       url,
       origin,
       changes.headers ? mergeHeaders(headers, changes.headers) : headers,

@@ -19,16 +19,17 @@ export function prepare(
   const options = configure(client, given, unknown);
   const { params, base, idempotencyKey } = options;
   const method = verb ?? options.method;
-  const target = resolveUrl(params ? fillParams(input, params, given.params) : input, base);
+  const target = resolveUrl(input, base);
   const { origin, search, username, password } = target;
   let url = target.href;
-  if (params) state.route = input;
   if (client.query) state.defaultQuery = client.query;
 
   // Toward a foreign origin, only what the call itself supplies is sent.
   const foreign = client.base && !trusts(client, origin) &&
     !options.trustedOrigins?.includes(origin);
-  const credentials = foreign ? configure(options.family.defaults, given) : options;
+  let credentials = foreign ? configure(options.family.defaults, given) : options;
+  // A call's own base URL doesn't make its origin one that the client's credentials belong to.
+  if (!foreign && base !== client.base) credentials = { ...options, base: client.base };
   let { headers, query } = credentials;
   if (foreign) headers = mergeHeaders(harmlessHeaders(options.headers), headers);
 
@@ -37,7 +38,13 @@ export function prepare(
     if (headers.authorization === (foreign ? undefined : client.headers.authorization)) {
       const authorization = basicAuthorization(percentDecode(username), percentDecode(password));
       headers = mergeHeaders(headers, { authorization });
+      if (!given.token) credentials = { ...credentials, token: undefined };
     }
+  }
+
+  if (params) {
+    state.route = input;
+    url = fillParams(url, params, given.params);
   }
 
   if (query) {
@@ -57,7 +64,7 @@ export function prepare(
         ? headers
         : mergeHeaders({}, given.headers ?? {});
       const ownType = "content-type" in bodyHeaders;
-      [body, headers] = encodeBody(credentials, headers, ownType, options.queryStyle);
+      [body, headers] = encodeBody(credentials, headers, ownType, options);
     }
     if (idempotencyKey) {
       const key = idempotencyKey === true

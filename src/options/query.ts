@@ -1,4 +1,5 @@
-import { invalid } from "../http/invalid.ts";
+import { invalid, pairsOf } from "../http/invalid.ts";
+import { isBytes, isData } from "./kinds.ts";
 
 /** Query parameters or form fields: a record, a query string, or name and value pairs. */
 export type Query = object | string;
@@ -22,13 +23,15 @@ const MAX_DEPTH = 32;
 
 /** Any form of query as a record, so that it can be merged by name. */
 export function toRecord(query: Query, name: string): QueryRecord {
-  if (typeof query === "object" && !(Symbol.iterator in query)) return query as QueryRecord;
-  if (typeof query !== "object" && typeof query !== "string") {
-    invalid(name, "a record, pairs or a query string", query);
-  }
+  if (query instanceof Map) return Object.fromEntries(query);
+  if (isData(query) && !(Symbol.iterator in Object(query))) return query as QueryRecord;
   const record: Record<string, URLSearchParams> = Object.create(null);
-  const pairs = typeof query === "string" ? new URLSearchParams(query) : query;
-  for (const [key, value] of pairs as Iterable<[string, unknown]>) {
+  for (
+    const [key, value] of pairsOf(
+      typeof query === "string" ? new URLSearchParams(query) : query,
+      name,
+    )
+  ) {
     flatten(key, value, "repeat", name, (inner, leaf) => {
       (record[key] ??= new URLSearchParams()).append(inner, `${leaf}`);
     });
@@ -47,25 +50,26 @@ export function flatten(
 ): void {
   if (typeof value === "string" || typeof value === "number") return emit(key, `${value}`);
   if (depth > MAX_DEPTH) invalid(name, `at most ${MAX_DEPTH} levels and no cycle`, value);
-  if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer) {
-    value = new Blob([value as BlobPart]);
-  }
+  if (isBytes(value)) value = new Blob([value]);
   // Dates, URLs and decimal types say themselves how they are written.
   const leaf = (value as Date)?.toJSON ? (value as Date).toJSON() ?? invalidDate : value;
   if (leaf === undefined || leaf === null) return;
-  if (typeof leaf === "function" || typeof leaf === "symbol") {
-    invalid(`${name}.${key}`, "text, a number, a valid date, a list or a record", value);
-  }
+  const refuse = () =>
+    invalid(
+      `${name}.${key}`,
+      "text, a number, a valid date, a list, a record or, in multipart, a Blob",
+      value,
+    );
+  if (typeof leaf === "function" || typeof leaf === "symbol") refuse();
   if (value instanceof URLSearchParams) return value.forEach((text, inner) => emit(inner, text));
   if (typeof leaf !== "object") return emit(key, `${leaf}`);
-  if (leaf instanceof Blob) {
-    return name === "multipart" ? emit(key, leaf) : invalid(`${name}.${key}`, "no bytes", leaf);
-  }
+  if (leaf instanceof Blob && name === "multipart") return emit(key, leaf);
   const isList = Array.isArray(leaf) || leaf instanceof Set;
+  if (!isList && !isData(leaf) && !(leaf instanceof Map)) refuse();
   const entries = leaf instanceof Map ? leaf : Object.entries(isList ? [...leaf] : leaf);
   for (const [inner, item] of entries) {
     // Records in a list need their index, or the fields of one would run into the next.
-    const indexed = !isList || style === "indices" || isNested(item);
+    const indexed = !isList || style === "indices" || (isData(item) && !item.toJSON);
     const suffix = indexed ? `[${inner}]` : style === "brackets" ? "[]" : "";
     flatten(key + suffix, item, style, name, emit, depth + 1);
   }
@@ -73,11 +77,6 @@ export function flatten(
 
 /** Stands for a date whose `toJSON` gave `null`, so that it is refused instead of left out. */
 const invalidDate = Symbol();
-
-/** Whether `value` is a list or a plain record. */
-export function isNested(value: unknown): boolean {
-  return Array.isArray(value) || `${(value as object)?.constructor?.name}` === "Object";
-}
 
 /** Percent-encodes text. A lone surrogate becomes U+FFFD, as it does in a `URL`. */
 export function encode(text: string): string {

@@ -141,8 +141,12 @@ export function configure(inherited: Settings, options: object, unknown?: Unknow
   }
 
   // Any body given here replaces an inherited one of whichever kind.
-  const kind = bodyKind(given);
-  if (kind) { for (const name of BODY_OPTIONS) if (name !== kind) settings[name] = undefined; }
+  if (bodyKind(given)) {
+    const kind = BODY_OPTIONS.find((name) =>
+      given[name] !== undefined && settings[name] !== undefined
+    );
+    for (const name of BODY_OPTIONS) if (name !== kind) settings[name] = undefined;
+  }
 
   if (signs) {
     const { token, auth } = settings;
@@ -151,7 +155,10 @@ export function configure(inherited: Settings, options: object, unknown?: Unknow
       : typeof token === "string"
       ? `Bearer ${token}`
       : given.headers && mergeHeaders({}, given.headers).authorization;
-    settings.headers = mergeHeaders(settings.headers, { authorization });
+    // A scheme may sign in another header, so it leaves alone one that was set by hand.
+    if (authorization || !auth || inherited.token || Array.isArray(inherited.auth)) {
+      settings.headers = mergeHeaders(settings.headers, { authorization });
+    }
   } else if (settings.token && given.headers && namesAuthorization(given.headers)) {
     settings.token = undefined;
   }

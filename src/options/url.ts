@@ -70,7 +70,7 @@ export function fillParams(
   required: object = {},
 ): string {
   const unused = new Set(Object.keys(required));
-  const filled = input.replace(/(?<=^|\/):([a-z_]\w*)|[?#].*/gis, (match, name?: string) => {
+  const filled = input.replace(/(?<=\/):([a-z_]\w*)|[?#].*/gis, (match, name?: string) => {
     if (!name) return match;
     const value = params[name];
     // A dot segment climbs the path even when it is percent-encoded.

@@ -6,7 +6,7 @@ import type { CoreOptions } from "../options/types.ts";
 import { type ResponsePromise, withReaders } from "../response/promise.ts";
 import { buffer } from "../response/read.ts";
 import { adopt, type FetchResponse } from "../response/response.ts";
-import { FROM_PIPELINE, nativeFetch } from "../transport/send.ts";
+import { isLoop, nativeFetch } from "../transport/send.ts";
 import { compose } from "./order.ts";
 
 /** Starts a call. Like the standard `fetch` it never throws: bad input rejects. */
@@ -18,20 +18,20 @@ export function dispatch(
   verb?: string,
 ): ResponsePromise {
   let given = options ?? {};
-  if ((given as Record<symbol, boolean>)[FROM_PIPELINE]) {
+  if (isLoop(client, input, given)) {
     return nativeFetch(input, given as RequestInit) as ResponsePromise;
   }
   const state: CallState = { attempts: 0, deadline: Infinity, buffered: false };
   let promise: Promise<FetchResponse>;
   try {
-    const request = input instanceof Request && input;
-    if (request) given = overRequest(request, given);
-    else if (typeof input !== "string" && !(input as URL)?.href) {
-      invalid("url", "a string, URL or Request", input);
-    }
+    const url = input instanceof Request ? input.url : (input as URL)?.href ?? input;
+    if (typeof url !== "string") invalid("url", "a string, URL or Request", input);
+    // `fetch(url, request)` is how a proxy sends a request on to another address.
+    const request = given instanceof Request ? given : input instanceof Request && input;
+    if (request) given = overRequest(request, request === given ? {} : given);
     // Composed before the call's settings are copied from the client's, so that they inherit it.
     client.pipeline ??= compose(client);
-    const call = prepare(client, request ? request.url : `${input}`, given, state, unknown, verb);
+    const call = prepare(client, url, given, state, unknown, verb);
     const run = call.options.pipeline ?? compose(call.options);
     // A Request only ever shows its body as a stream, so it is buffered to be replayed.
     promise = request && call.body && call.body === request.body && !call.options.stream
@@ -45,12 +45,14 @@ export function dispatch(
 
 /** A request as options, with `given` replacing its fields as in the standard. */
 function overRequest(request: Request, given: CoreOptions): CoreOptions {
-  const { method, headers, signal, redirect, cache } = request;
+  const { method, headers, signal, redirect, cache, credentials, integrity } = request;
   if (request.bodyUsed && !given.body) invalid("url", "a Request whose body is unread", request);
   const options: Record<string, unknown> = { method, headers, signal };
   // What a Request has by default doesn't override the client.
   if (redirect !== "follow") options.redirect = redirect;
   if (cache !== "default") options.cache = cache;
+  if (credentials === "omit") options.credentials = credentials;
+  if (integrity) options.integrity = integrity;
   for (const [key, value] of Object.entries(given)) if (value !== undefined) options[key] = value;
   options.body ??= request.body ?? undefined;
   return options;

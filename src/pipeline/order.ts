@@ -6,6 +6,7 @@ import { adopt } from "../response/response.ts";
 import { send } from "../transport/send.ts";
 import { authorize, isScheme } from "./authorize.ts";
 import { deadline } from "./deadline.ts";
+import { guardMiddleware } from "./middleware.ts";
 import { redirects } from "./redirects.ts";
 import { retry } from "./retry.ts";
 import { timeout } from "./timeout.ts";
@@ -28,7 +29,7 @@ export function compose(settings: Settings): Next {
   return chain([
     on.observe, // One record per call, cache hits and timeouts included.
     (settings.signal || settings.deadline < Infinity) && deadline,
-    ...use, // Above the cache, so that its headers reach the key.
+    ...use.map(guardMiddleware), // Above the cache, so that its headers reach the key.
     redirects, // Everything below sees the true URL and origin.
     on.cache, // A hit spends no rate budget; stale-if-error applies after the retries.
     on.coalesce,
@@ -37,7 +38,7 @@ export function compose(settings: Settings): Next {
     on.pace,
     signs && authorize, // After all waiting, so that a signature is fresh.
     on.cookies, // Sees every wire response.
-    ...useWire,
+    ...useWire.map(guardMiddleware),
     on.pool, // Queueing for a connection is not timed.
   ], (call) => timeout(call, wire, shared));
 }

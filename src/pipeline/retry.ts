@@ -53,9 +53,10 @@ async function plan(
   const { clock } = options;
   const failure = error as NetworkError & { retryable?: boolean } | undefined;
   if (failure?.retryable === false) return;
+  const { wireError = error } = call.state;
   const harmless = options.retryMethods.includes(call.method) ||
     (options.idempotencyKey && call.headers["idempotency-key"]) ||
-    response?.status === 429 || failure?.unsent;
+    response?.status === 429 || (failure?.unsent && error === wireError);
   if (attempt > options.retries || !harmless || !call.replayable || call.signal?.aborted) return;
 
   const asked = parseRetryAfter(response?.header("retry-after"), clock.now());

@@ -49,7 +49,8 @@ export function timeout(
     return shared ? rebuild(response, bytes, call) : response;
   };
 
-  return within(
+  if (shared) state.wireError = null;
+  const bounded = within(
     attempt(),
     signal,
     clock,
@@ -60,6 +61,7 @@ export function timeout(
       halt(exchange, reason);
     },
   );
+  return shared ? bounded.catch((error) => Promise.reject(state.wireError = error)) : bounded;
 }
 
 /** Bounds each read of the stream. No timer runs while the caller isn't waiting for a chunk. */

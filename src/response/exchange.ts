@@ -12,6 +12,8 @@ export interface Exchange {
   controller?: AbortController;
   /** The reader of the body, while it is being buffered. */
   reader?: ReadableStreamDefaultReader<Uint8Array>;
+  /** The read of the whole body, which `get` and a reader may both be waiting for. */
+  reading?: Promise<Uint8Array<ArrayBuffer>>;
   /** The whole body, once it has been buffered. */
   bytes?: Uint8Array<ArrayBuffer>;
   /** True once the caller has read the body, which the standard allows once. */

@@ -34,7 +34,9 @@ export function parseError(response: FetchResponse, expected: string, error?: un
   const cause = error && new SyntaxError(redactQuoted((error as Error).message).split("\n")[0]);
   const type = response.headers.get("content-type");
   const reason = `The body (${type ?? "no content type"}) is not ${expected}`;
-  return withHidden(new ParseError("ERR_PARSE", reason, exchange.call, cause), { response });
+  return withHidden(new ParseError("ERR_PARSE", reason, exchange.call, cause), {
+    response: unread(response),
+  });
 }
 
 /** Throws the `HttpError` of `response`, with as much of its body as can be had. */
@@ -54,5 +56,11 @@ export async function throwHttpError(response: FetchResponse): Promise<never> {
   }
   const error = new HttpError("ERR_HTTP", `HTTP ${status} ${statusText}`.trim(), call);
   error.status = status;
-  throw withHidden(error, { response, body });
+  throw withHidden(error, { response: unread(response), body });
+}
+
+/** A copy that a server can still send on, where the body was buffered whole. */
+function unread(response: FetchResponse): FetchResponse {
+  const { bytes, used } = exchangeOf(response);
+  return bytes && !used ? response.clone() : response;
 }

@@ -28,17 +28,17 @@ export type BodyReader = (typeof READERS)[number];
  */
 export interface ResponsePromise extends Promise<FetchResponse>, Pick<FetchResponse, BodyReader> {}
 
-/** The readers find the call's state here, so that they needn't be made anew for each call. */
-const STATE = Symbol();
+/** Tells the call that its whole body is wanted. A function, so that printing shows no state. */
+const WANT_BODY = Symbol();
 
-type Pending = ResponsePromise & { [STATE]: CallState };
+type Pending = ResponsePromise & { [WANT_BODY]: () => void };
 
 /** Not a subclass: `await` is only quick on a promise whose `constructor` is `Promise`. */
 const withReadersPrototype = Object.create(Promise.prototype);
 
 for (const name of READERS) {
   withReadersPrototype[name] = async function (this: Pending, schema?: never) {
-    this[STATE].buffered = true;
+    this[WANT_BODY]();
     const response = await this;
     if (!response.ok) return throwHttpError(response);
     // The commonest call of all has its bytes by now, and needs no further promise.
@@ -50,6 +50,6 @@ for (const name of READERS) {
 /** Gives the promise of a call its readers. */
 export function withReaders(promise: Promise<FetchResponse>, state: CallState): ResponsePromise {
   const pending: Pending = Object.setPrototypeOf(promise, withReadersPrototype);
-  pending[STATE] = state;
+  pending[WANT_BODY] = () => state.buffered = true;
   return pending;
 }

@@ -61,9 +61,15 @@ export async function collect(
 export async function buffer(response: Response, cutAt?: number): Promise<Uint8Array<ArrayBuffer>> {
   const exchange = exchangeOf(response);
   if (exchange.bytes) return exchange.bytes;
+  if (exchange.reading && !cutAt) return exchange.reading;
   refuseUsed(response.bodyUsed || exchange.reader);
-  const read = collect(response, exchange, cutAt);
-  const bytes = await boundRead(read, exchange, "timeout", exchange.timeLeft);
+  const read = boundRead(
+    collect(response, exchange, cutAt),
+    exchange,
+    "timeout",
+    exchange.timeLeft,
+  );
+  const bytes = await (cutAt ? read : exchange.reading = read);
   if (bytes.length !== cutAt) exchange.bytes = bytes;
   exchange.call?.state.report?.({ type: "body", bytes });
   return bytes;

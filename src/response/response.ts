@@ -185,16 +185,17 @@ export function override(response: Response, name: keyof Response, value: unknow
 export function rebuild(source: ResponseHead, body: BodyInit | null, call?: Call): FetchResponse {
   const { status, statusText, headers, cacheStatus, debugInfo } = source;
   const content = [204, 205, 304].includes(status) || call?.method === "HEAD" ? null : body;
-  // Servers do send statuses such as 999, which the constructor refuses.
+  // Servers do send statuses such as 999 and phrases in any script, which the constructor refuses.
   const allowed = status >= 200 && status < 600 ? status : 200;
-  const response = new FetchResponse(content, { status: allowed, statusText, headers });
+  const phrase = /[^ -~]/.test(statusText ?? "") ? "" : statusText;
+  const response = new FetchResponse(content, { status: allowed, statusText: phrase, headers });
   const encoding = content && source.url && response.header("content-encoding");
   if (encoding && wasDecoded(encoding, call?.headers ?? {})) {
     response.headers.delete("content-encoding");
     response.headers.delete("content-length");
   }
   if (status !== allowed) Object.defineProperty(response, "ok", { value: false });
-  for (const name of ["status", "redirected", "type"] as const) {
+  for (const name of ["status", "statusText", "redirected", "type"] as const) {
     override(response, name, source[name]);
   }
   override(response, "url", source.url);

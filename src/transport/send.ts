@@ -1,4 +1,5 @@
 import type { Call } from "../options/call.ts";
+import type { Settings } from "../options/settings.ts";
 import type { Transport } from "../options/types.ts";
 import { toFailure } from "./failure.ts";
 import { runtime } from "./runtime.ts";
@@ -24,6 +25,17 @@ export const globalFetch: Transport = (url, init) => {
   return fetch(url, init);
 };
 
+/** The call whose transport is on the stack right now. */
+let sending: Call | undefined;
+
+/** Whether a call is one of our own requests come back, because the global `fetch` leads to us. */
+export function isLoop(client: Settings, input: string | URL | Request, init: object): boolean {
+  if ((init as Record<symbol, boolean>)[FROM_PIPELINE]) return true;
+  // A wrapper that builds a Request loses the mark, but is caught in the act.
+  return sending?.options.family === client.family && sending.options.fetch === client.fetch &&
+    sending.url === ((input as Request)?.url ?? input);
+}
+
 /** Sends one request. The only place that touches the network. */
 export async function send(call: Call): Promise<Response> {
   const { method, body, signal, options } = call;
@@ -43,9 +55,16 @@ export async function send(call: Call): Promise<Response> {
   const transport = options.fetch ?? ambient.fetch ?? globalFetch;
   const takesCall = transport === ambient.fetch || TAKES_CALL in transport;
   try {
-    return await (takesCall
-      ? transport(call.url, init, call)
-      : (transport as Transport)(call.url, init));
+    let answer: ReturnType<Transport>;
+    sending = call;
+    try {
+      answer = takesCall
+        ? transport(call.url, init, call)
+        : (transport as Transport)(call.url, init);
+    } finally {
+      sending = undefined;
+    }
+    return await answer;
   } catch (error) {
     throw toFailure(error, call);
   }

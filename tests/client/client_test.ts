@@ -103,6 +103,12 @@ test("a Request gives its fields, and options replace them as in the standard", 
     undefined,
     "2",
   ]);
+  await api.fetch("elsewhere", request());
+  assert.deepEqual([sent[2].url, sent[2].method, await sent[2].request().text()], [
+    `${BASE}/elsewhere`,
+    "POST",
+    "b",
+  ]);
   const used = request();
   await used.text();
   await assert.rejects(api.fetch(used), /body is unread/);
@@ -133,7 +139,10 @@ test("our fetch can be the global one, bare or wrapped", async () => {
   await using server = await serve(() => new Response("native"));
   const native = globalThis.fetch;
   try {
-    for (const ours of [x.fetch, async (url, init) => await x.fetch(url, { ...await init })]) {
+    const rebuilds = (url, init) => x.fetch(new Request(url, init));
+    for (
+      const ours of [x.fetch, rebuilds, async (url, init) => await x.fetch(url, { ...await init })]
+    ) {
       globalThis.fetch = ours;
       assert.equal(await (await globalThis.fetch(server.url)).text(), "native");
     }

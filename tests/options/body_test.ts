@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { Readable } from "node:stream";
 import { test } from "node:test";
 import fc from "fast-check";
 import { SEEDED, wired } from "../support/wire.ts";
@@ -110,4 +111,44 @@ test("a body that can't be sent is refused, and a client's is left off a GET", a
   await assert.rejects(api.get("x", { body: "b" }), /"body" takes a method that has a body/);
   await api.get("x");
   assert.deepEqual([sent.length, sent[0].init.body, sent[0].headers], [1, undefined, {}]);
+});
+
+test("what would be sent as nothing, or as an object's insides, is refused", async () => {
+  for (const opaque of [Promise.resolve(), Readable.from([]), new Blob([]).stream()]) {
+    await assert.rejects(posted({ multipart: { file: opaque } }), /Option "multipart.file"/);
+    await assert.rejects(posted({ form: { a: opaque } }), /Option "form.a"/);
+    await assert.rejects(posted({ json: opaque }), /Option "json"/);
+  }
+  for (const body of [new Map(), Promise.resolve()]) {
+    await assert.rejects(posted({ body }), /JSON data/);
+  }
+  const locked = new Blob([]).stream();
+  locked.getReader();
+  await assert.rejects(posted({ body: locked }), /a stream that nothing is reading/);
+});
+
+test("pairs, classes, URLs and AWS's JSON type are sent as what they hold", async () => {
+  for (const multipart of [new Map([["a", "1"]]), new URLSearchParams("a=1")]) {
+    assert.equal((await (await posted({ multipart })).formData()).get("a"), "1");
+  }
+  class Item {
+    id = 1;
+  }
+  assert.equal(
+    decodeURI((await sentAs({ form: { l: [new Item(), new Item()] } }))[1]),
+    "l[0][id]=1&l[1][id]=1",
+  );
+  assert.equal((await sentAs({ body: new URL("https://example.com") }))[1], "https://example.com/");
+  const aws = "application/x-amz-json-1.1";
+  assert.deepEqual(await sentAs({ body: new Item(), ...typed(aws) }), [aws, '{"id":1}']);
+  assert.deepEqual(await sentAs({ body: [1], form: null }), [JSON_TYPE, "[1]"]);
+});
+
+test("bytes are sent as they were at the call", async () => {
+  const { api, sent } = wired({ token: () => "t" });
+  const bytes = new TextEncoder().encode("-AA-");
+  const call = api.put("x", bytes.subarray(1, 3));
+  bytes.fill(66);
+  await call;
+  assert.equal(await sent[0].request().text(), "AA");
 });

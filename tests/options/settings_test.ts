@@ -133,3 +133,22 @@ test("verbs and createClient refuse an unknown key, and fetch() forwards it", as
   assert.deepEqual([sent[0].init.verbose, sent[0].init.cf], [false, { a: 1 }]);
   assert.deepEqual([sent[1].init.keepalive, sent[1].init.cf], [true, undefined]);
 });
+
+test("headers and queries that aren't pairs of text are refused", async () => {
+  await assert.rejects(headersOf({}, { headers: ["Accept: x"] }), /a record or a list of pairs/);
+  await assert.rejects(headersOf({}, { query: ["ab"] }), /a record or a list of pairs/);
+  await assert.rejects(headersOf({}, { headers: { a: Promise.resolve("t") } }), /"headers.a"/);
+  assert.deepEqual(await headersOf({}, { headers: { cookie: ["a=1", "b=2"] } }), {
+    cookie: "a=1; b=2",
+  });
+});
+
+test("a scheme replaces an inherited token, but not a header that was set by hand", async () => {
+  const auth = { authorize: (call, next) => next(call) };
+  assert.deepEqual(await headersOf({ token: "t" }, { auth }), {});
+  assert.deepEqual(await headersOf({ headers: { authorization: "own" } }, { auth }), {
+    authorization: "own",
+  });
+  const url = "https://u:p@api.example.com";
+  assert.equal((await headersOf({ token: () => "t" }, {}, url)).authorization, basic("u:p"));
+});

@@ -51,6 +51,7 @@ test("params never change the shape of the path", async () => {
   }
   await assert.rejects(urlOf("users", { params: { page: 2 } }), /use "query"/);
   assert.equal(await urlOf("a/:id.json?x=/:id", { params: { id: 7n } }), "/a/7.json?x=/:id");
+  assert.equal(await urlOf("x", { params: { org: "o" } }, { baseUrl: `${BASE}/:org` }), "/o/x");
   assert.equal(await urlOf(":org/x", {}, { params: { org: "o", spare: 1 } }), "/o/x");
 });
 

@@ -59,3 +59,9 @@ test("a location in raw UTF-8 is followed as such", async () => {
   await fetch(server.url).text();
   assert.equal(server.requests[1].target, encodeURI("/café/日本"));
 });
+
+test("a call's own baseUrl doesn't earn its origin the client's token", async () => {
+  const { api, sent } = wired({ token: "t" }, redirectTo(OTHER), status(200));
+  await api.get(`${BASE}/x`, { baseUrl: OTHER });
+  assert.deepEqual(sent.map(({ headers }) => headers.authorization), ["Bearer t", undefined]);
+});

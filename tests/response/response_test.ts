@@ -6,7 +6,7 @@ import fc from "fast-check";
 import * as v from "valibot";
 import { z } from "zod";
 import { fetch, FetchResponse, HttpError, ParseError } from "../../mod.ts";
-import { reply, serveRaw } from "../support/raw_server.ts";
+import { reply, send, serveRaw } from "../support/raw_server.ts";
 import { BASE, redirectTo, SEEDED, status, wired } from "../support/wire.ts";
 
 const answered = (body, type?, options = {}, code = 200) =>
@@ -203,4 +203,18 @@ test("a status that Response refuses to construct survives clone()", async () =>
   await using server = await serveRaw(reply(999, "denied"));
   const copy = (await fetch(server.url)).clone();
   assert.deepEqual([copy.status, copy.ok, await copy.text()], [999, false, "denied"]);
+});
+
+test("a reason phrase in any script survives clone()", async () => {
+  await using server = await serveRaw(send("HTTP/1.1 200 Успешно\r\ncontent-length: 2\r\n\r\nok"));
+  const response = await fetch(server.url);
+  const copy = response.clone();
+  assert.deepEqual([copy.statusText, await copy.text()], [response.statusText, "ok"]);
+});
+
+test("an error's response can be sent on, and get() can run beside a reader", async () => {
+  const { response } = await answered("gone", undefined, {}, 404).json().catch((error) => error);
+  assert.equal(await new Response(response.body).text(), "gone");
+  const both = await answered('{"a":1}');
+  assert.deepEqual(await Promise.all([both.get("a"), both.json()]), [1, { a: 1 }]);
 });
