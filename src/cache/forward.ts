@@ -31,24 +31,26 @@ export interface Visit {
 const OUTAGE = /^(Network|Timeout|CircuitOpen)Error$/;
 const OUTAGE_STATUSES = [500, 502, 503, 504];
 
+/** With any other method, a condition that holds gets a 412 (RFC 9110 section 13.1.2). */
+const REVALIDATES = ["GET", "HEAD", "QUERY"];
+
 /** How long waiters give a body of unknown length, which may be endless, before they go alone. */
 const UNKNOWN_LENGTH_GRACE = 1000;
 
 /** Asks the server, and updates the cache. Only an answer from the cache has a `cacheStatus`. */
 export async function forward(visit: Visit, next: Next, flight?: Flight): Promise<FetchResponse> {
-  const { caller, caller: { call }, policy, asked, stale } = visit;
-  const { clock } = call.options;
+  const { caller, caller: { call }, policy, stale } = visit;
   const fromCache = (entry: Entry, status: CacheStatus, isShared = true) => {
     flight?.land(isShared ? { entry, status } : {});
     return serve(entry, call, status);
   };
-  const mayFallBack = () => stale && coversError(stale, asked, policy, clock.now());
   const isConditional = !!(call.headers["if-none-match"] || call.headers["if-modified-since"]);
-  const sent = clock.now();
+  const validates = !isConditional && REVALIDATES.includes(call.method);
+  const sent = call.options.clock.now();
   try {
-    const response = await next(withValidators(call, policy, isConditional ? undefined : stale));
+    const response = await next(withValidators(call, policy, validates ? stale : undefined));
     const { status, headers } = response;
-    if (OUTAGE_STATUSES.includes(status) && mayFallBack()) {
+    if (OUTAGE_STATUSES.includes(status) && mayFallBack(visit)) {
       discard(response);
       return fromCache(stale!, "STALE-IF-ERROR");
     }
@@ -67,12 +69,20 @@ export async function forward(visit: Visit, next: Next, flight?: Flight): Promis
     for (const cookie of headers.getSetCookie()) served.headers.append("set-cookie", cookie);
     return served;
   } catch (error) {
-    if (isFetchError(error) && OUTAGE.test(error.name) && !call.signal?.aborted && mayFallBack()) {
-      return fromCache(stale!, "STALE-IF-ERROR");
-    }
+    if (standsInFor(error, visit)) return fromCache(stale!, "STALE-IF-ERROR");
     flight?.fail(error, call);
     throw error;
   }
+}
+
+/** Whether the visit's stale entry may be served in place of `error`. */
+export function standsInFor(error: unknown, visit: Visit): boolean {
+  return isFetchError(error) && OUTAGE.test(error.name) && !visit.caller.call.signal?.aborted &&
+    mayFallBack(visit);
+}
+
+function mayFallBack({ caller: { call }, policy, asked, stale }: Visit): boolean {
+  return !!stale && coversError(stale, asked, policy, call.options.clock.now());
 }
 
 /** Passes on the server's answer to a request made at `sent`, and keeps or shares a copy. */

@@ -38,17 +38,27 @@ export function statedLifetime(head: Head, policy: Policy): number | undefined {
 export function lifetimeOf(head: Head, policy: Policy): number {
   const { headers, received, age } = head;
   const stated = statedLifetime(head, policy);
-  if (!mayGuess(head, policy)) return stated ?? 0;
   // The user's own times run from the arrival, however long a CDN has held the response.
   const own = policy.ttl ?? (stated === undefined ? policy.defaultTtl : undefined);
-  if (own !== undefined) return age + Math.min(own, FOREVER);
+  if (own !== undefined && isListed(head, policy)) return age + Math.min(own, FOREVER);
+  if (stated !== undefined || !mayGuess(head, policy)) return stated ?? 0;
   const unchanged = received - age - parseHttpDate(headers["last-modified"], received) || 0;
-  return stated ?? Math.min(unchanged / 10, DAY);
+  return Math.min(unchanged / 10, DAY);
 }
 
-/** Whether a response may have a lifetime that the server didn't state. No `ttl` keeps a 500. */
-function mayGuess({ status, directives }: Head, policy: Policy): boolean {
-  return (policy.statusCodes ?? CACHEABLE_BY_DEFAULT).includes(status) || !!directives.public;
+/** Whether the user's own times apply. No `ttl` keeps a 500, though some hosts call it `public`. */
+function isListed({ status }: Head, policy: Policy): boolean {
+  return (policy.statusCodes ?? CACHEABLE_BY_DEFAULT).includes(status);
+}
+
+/** Whether a response may have a lifetime that the server didn't state. */
+function mayGuess(head: Head, policy: Policy): boolean {
+  return isListed(head, policy) || !!head.directives.public;
+}
+
+/** Whether a response is a failure that will pass, and so is of use only while it is fresh. */
+function isFailure(head: Head, policy: Policy): boolean {
+  return head.status >= 400 && !isListed(head, policy);
 }
 
 /** Whether a response may be kept (section 3), and is worth keeping. */
@@ -60,8 +70,10 @@ export function isStorable(entry: Entry, authorized: boolean, policy: Policy): b
   const isPersonal = directives.private === true ||
     (authorized && !(directives.public || directives["must-revalidate"] || directives["s-maxage"]));
   const isAllowed = !forbidden && !(policy.shared && policy.respectHeaders !== false && isPersonal);
-  const isUseful = (entry.lifetime > 0 && directives["no-cache"] !== true) || hasValidator(entry) ||
-    graceOf(entry, policy) > 0 || policy.mode === "force-cache";
+  const servesStale = hasValidator(entry) || graceOf(entry, policy) > 0 ||
+    policy.mode === "force-cache";
+  const isUseful = (entry.lifetime > 0 && directives["no-cache"] !== true) ||
+    (servesStale && !isFailure(entry, policy));
   return isAllowed && isUseful && status >= 200 && !CIRCUMSTANTIAL.includes(status) &&
     (policy.statusCodes?.includes(status) ?? true) && !variesOnAll(entry) &&
     (mayGuess(entry, policy) || statedLifetime(entry, policy) !== undefined);
@@ -119,14 +131,16 @@ export function currentAge(entry: Entry, now: number): number {
 /** How long `entry` has been stale. It is negative while it is fresh. */
 function stalenessOf(entry: Entry, policy: Policy, now: number): number {
   const { ttl } = policy;
-  const lifetime = ttl !== undefined && mayGuess(entry, policy) ? entry.age + ttl : entry.lifetime;
+  const lifetime = ttl !== undefined && isListed(entry, policy) ? entry.age + ttl : entry.lifetime;
   return currentAge(entry, now) - lifetime;
 }
 
 /** Section 4.2.4. */
-function mayServeStale({ directives }: Entry, { shared }: Policy): boolean {
+function mayServeStale(entry: Entry, policy: Policy): boolean {
+  const { directives } = entry;
   return directives["no-cache"] !== true && !directives["must-revalidate"] &&
-    !(shared && (directives["proxy-revalidate"] || directives["s-maxage"]));
+    !isFailure(entry, policy) &&
+    !(policy.shared && (directives["proxy-revalidate"] || directives["s-maxage"]));
 }
 
 function revalidateWindow({ directives }: Entry, policy: Policy): number {

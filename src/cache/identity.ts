@@ -96,19 +96,20 @@ function addsNoIdentity(call: Call, sent: Call, proofs: string[], policy: Policy
 const numbers = new WeakMap<object, number>();
 let lastNumber = 0;
 
-/**
- * Tells apart the ways to the network, in this process only. Any of them may hold credentials, as
- * a Worker's certificate binding does.
- */
-export function routeOf({ options: { fetch, useWire, init } }: Call): string {
-  if (!fetch && !useWire && !init) return "";
+/** A way to the network: its objects, by numbers that hold in this process only, and its text. */
+export type Route = readonly [objects: string, text: string];
+
+const DIRECT: Route = ["", ""];
+
+/** Any way to the network may hold credentials, as a Worker's certificate binding does. */
+export function routeOf({ options: { fetch, useWire, init } }: Call): Route {
+  if (!fetch && !useWire && !init) return DIRECT;
   const { client, dispatcher, session, unix, integrity } = init ?? {};
-  return [fetch, client, dispatcher, session, unix, integrity, ...useWire ?? []]
-    .filter(Boolean)
+  const objects = [fetch, client, dispatcher, session, ...useWire ?? []]
+    .filter((part): part is object => Object(part) === part)
     .map((part) => {
-      if (Object(part) !== part) return part;
-      if (!numbers.has(part!)) numbers.set(part!, ++lastNumber);
-      return numbers.get(part!);
-    })
-    .join();
+      if (!numbers.has(part)) numbers.set(part, ++lastNumber);
+      return numbers.get(part);
+    });
+  return [objects.join(), unix || integrity ? JSON.stringify([unix, integrity]) : ""];
 }

@@ -76,11 +76,13 @@ export function flightKey(caller: Caller, policy: Policy, ...more: unknown[]): s
   return digest(call.method, call.url, headers, proofs, routeOf(call), rules, more);
 }
 
-/** A hash of a request's body, or `undefined` for a stream or a form, which can't be read twice. */
-export async function bodyKey(body: BodyInit): Promise<string | undefined> {
+/** A hash of a request's body. A stream or a form has none, nor has a file too large to hold. */
+export async function bodyKey(body: BodyInit, policy: Policy): Promise<string | undefined> {
   if (body instanceof FormData || Symbol.asyncIterator in Object(body)) return;
-  const hash = await crypto.subtle.digest("SHA-256", await new Response(body).arrayBuffer());
-  return new Uint8Array(hash).join();
+  if (body instanceof Blob && body.size > policy.maxEntrySize) return;
+  // Bun reads a lazy Blob as empty through a Response.
+  const bytes = await (body instanceof Blob ? body : new Response(body)).arrayBuffer();
+  return new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)).join();
 }
 
 /** The parameters of the call's query that are, or may be, credentials. */

@@ -2,8 +2,8 @@ import type { Call } from "../options/call.ts";
 import type { Next } from "../options/types.ts";
 import { type CacheStatus, type FetchResponse, rebuild } from "../response/response.ts";
 import { askedBy, type Directives } from "./directives.ts";
-import { findFlight, Flight } from "./flights.ts";
-import { forward, type Visit } from "./forward.ts";
+import { findFlight, Flight, type Landing } from "./flights.ts";
+import { forward, standsInFor, type Visit } from "./forward.ts";
 import { judge } from "./freshness.ts";
 import { identify } from "./identity.ts";
 import { bodyKey, flightKey, pathKey } from "./keys.ts";
@@ -29,7 +29,7 @@ export async function cache(call: Call, next: Next): Promise<FetchResponse> {
   const caches = mayCache(call, asked, policy);
   const coalesces = isSafe && ((options as { coalesce?: boolean }).coalesce ?? policy.enabled);
   const isPlain = (caches || coalesces) && !isLive(call);
-  const body = isPlain && call.body !== null ? await bodyKey(call.body) : "";
+  const body = isPlain && call.body !== null ? await bodyKey(call.body, policy) : "";
   const caller = isPlain && body !== undefined ? await identify(call, policy) : undefined;
   const slot = caller && caches
     ? await shelfOf(policy.store!).find(caller, policy, body)
@@ -93,7 +93,10 @@ async function coalesce(visit: Visit, next: Next, body?: string): Promise<FetchR
   const generation = slot?.marker?.first ? undefined : slot?.marker?.generation;
   const key = pathKey(call.url) + flightKey(caller, policy, body, generation);
   for (let flight; (flight = findFlight(key, call));) {
-    const { entry, status, vacant } = await flight.join(call);
+    const { entry, status, vacant } = await flight.join(call).catch((error): Landing => {
+      if (!standsInFor(error, visit)) throw error;
+      return { entry: visit.stale, status: "STALE-IF-ERROR" };
+    });
     if (vacant) continue;
     if (!entry || !matches(entry, caller)) return forward(visit, next);
     count(call, "COALESCED");

@@ -10,18 +10,24 @@ import { identify, isSameCaller } from "./identity.ts";
 /** The options that tie a call to the code that made it. */
 const OF_THE_CALLER = /^(signal|progress|on[A-Z].*)$/;
 
+/** Nobody waits for this answer, and a stand-in would hide the failure from `onError`. */
+const NO_FALLBACK = { "stale-if-error": "0" };
+
 /** Revalidates the visit's stale entry in the background, unless that is under way. */
 export function refresh(visit: Visit, next: Next): void {
   const { caller, policy, slot } = visit;
   if (findFlight(slot!.key, caller.call)) return;
   const call = detach(visit);
   const flight = new Flight(slot!.key, call);
+  const send: Next = async (request) => {
+    const response = await next(request);
+    if (response.status >= 500) await response.throwIfFailed();
+    return response;
+  };
   const run = async () => {
     const again = await identify(call, policy);
     if (!again || !isSameCaller(again.proofs, caller.proofs)) return;
-    const response = await forward({ ...visit, caller: again }, next, flight);
-    await buffer(response);
-    if (response.status >= 500) await response.throwIfFailed();
+    await buffer(await forward({ ...visit, caller: again, asked: NO_FALLBACK }, send, flight));
   };
   inBackground(call, policy, run().finally(() => flight.land({})));
 }

@@ -4,7 +4,7 @@ import type { Store } from "../stores/store.ts";
 import { allOf } from "./all_of.ts";
 import type { Entry } from "./entry.ts";
 import { retentionOf } from "./freshness.ts";
-import { type Caller, routeOf } from "./identity.ts";
+import { type Caller, type Route, routeOf } from "./identity.ts";
 import { digest, type Keys, keysOf, PREFIX } from "./keys.ts";
 import type { Policy } from "./options.ts";
 import type { Fields } from "./record.ts";
@@ -147,10 +147,12 @@ export class Shelf {
     await this.invalidate(path, settings);
   }
 
-  /** A name for a way to the network. Only the first is the same in every process. */
-  #nameRoute(route: string): string {
-    this.#firstRoute ??= route;
-    return route === this.#firstRoute ? "" : (this.#salt ??= crypto.randomUUID()) + route;
+  /** Of the routes through objects, only the first has the same name in every process. */
+  #nameRoute([objects, text]: Route): string {
+    if (!objects) return `direct${text}`;
+    this.#firstRoute ??= objects;
+    if (objects === this.#firstRoute) return text;
+    return (this.#salt ??= crypto.randomUUID()) + objects + text;
   }
 
   #isOutdated({ path, epoch }: Slot): boolean {

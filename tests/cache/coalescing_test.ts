@@ -138,3 +138,20 @@ describe("each caller keeps its own limits", () => {
     }
   }
 });
+
+test("a waiter whose own timeout passes gets the stale entry under staleIfError", async () => {
+  const gate = deferred();
+  const { api, clock } = rig(async (request, number) => {
+    if (number > 1) await gate.promise;
+    return versions("max-age=0, stale-if-error=60")(request, number);
+  });
+  await seen(api.get("a"));
+  const owner = seen(api.get("a"));
+  await tick();
+  const waiter = seen(api.get("a", { timeout: "1s" }));
+  await tick();
+  await clock.advance("1s");
+  assert.equal(await waiter, "STALE-IF-ERROR v1");
+  gate.resolve();
+  assert.equal(await owner, "MISS v2");
+});

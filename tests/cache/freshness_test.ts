@@ -405,3 +405,49 @@ describe("stale-if-error", () => {
     await assert.rejects(api.get("a", { signal: controller.signal }), (why) => why === "stop");
   });
 });
+
+describe("a failure of the server", () => {
+  const failsAt = (failing: number, cacheControl: string): Origin => (_request, number) =>
+    new Response(`v${number}`, {
+      status: number === failing ? 503 : 200,
+      headers: { "cache-control": cacheControl },
+    });
+
+  test("gets no ttl, even when it is public", async () => {
+    const { api } = rig(failsAt(1, "public, max-age=0, must-revalidate"), { cache: { ttl: "1h" } });
+    assert.equal(await seen(api.get("a")), "MISS v1");
+    assert.equal(await seen(api.get("a")), "MISS v2");
+    assert.equal(await seen(api.get("a")), "HIT v2");
+  });
+
+  test("is never served stale", async () => {
+    for (const header of ["max-age=0", "max-age=5"]) {
+      const { api, clock } = rig(failsAt(1, header), { cache: { staleWhileRevalidate: "1h" } });
+      await seen(api.get("a"));
+      await clock.advance("10s");
+      assert.equal(await seen(api.get("a")), "MISS v2");
+    }
+  });
+
+  test("in a refresh leaves the entry, and is reported also under staleIfError", async () => {
+    for (const staleIfError of [null, "1h"] as const) {
+      const statuses: number[] = [];
+      const onError = (error) => statuses.push(error.status);
+      const { api, settle } = rig(failsAt(2, "max-age=0"), {
+        cache: { staleWhileRevalidate: "1h", staleIfError, onError },
+      });
+      for (const expected of ["MISS v1", "STALE v1", "STALE v1", "STALE v3"]) {
+        assert.equal(await seen(api.get("a")), expected);
+        await settle();
+      }
+      assert.deepEqual(statuses, [503]);
+    }
+  });
+});
+
+test("a stale answer to a POST is not revalidated, which would get a 412", async () => {
+  const { api, requests } = rig(validating("max-age=0"), { cache: { methods: ["POST"] } });
+  await seen(api.post("search", { word: "a" }));
+  assert.equal(await seen(api.post("search", { word: "a" })), "MISS 0123456789");
+  assert.equal(requests[1].headers.get("if-none-match"), null);
+});

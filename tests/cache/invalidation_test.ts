@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { describe, test } from "node:test";
-import { deferred, type Origin, remoteStore, rig, seen, tick, versions } from "./rig.ts";
+import { deferred, feed, type Origin, remoteStore, rig, seen, tick, versions } from "./rig.ts";
 
 describe("a successful write", () => {
   test("invalidates its path for every user, with any query", async () => {
@@ -99,4 +99,19 @@ test("users who store one path together all get hits, however long their entries
   await get("dave", 1e10).then(settle);
   const all = await Promise.all(["alice", "bob", "carol", "dave"].map((user) => get(user, 1e3)));
   assert.deepEqual(all, ["HIT v1", "HIT v2", "HIT v3", "HIT v4"]);
+});
+
+test("a write whose answer is cut short invalidates, and one that got none doesn't", async () => {
+  const { api } = rig((request, number) => {
+    if (request.method === "GET") return versions("max-age=60")(request, number);
+    if (request.method === "DELETE") throw new TypeError("fetch failed");
+    const source = feed();
+    source.fail();
+    return new Response(source.body);
+  });
+  await seen(api.get("a"));
+  await assert.rejects(api.delete("a").json());
+  assert.equal(await seen(api.get("a")), "HIT v1");
+  await assert.rejects(api.put("a", {}).json(), { name: "NetworkError" });
+  assert.equal(await seen(api.get("a")), "MISS v4");
 });

@@ -1,10 +1,12 @@
 import assert from "node:assert/strict";
 import { describe, test } from "node:test";
 import fc from "fast-check";
-import { type Client, CookieJar, type FetchOptions } from "../../mod.ts";
+import { type Client, CookieJar, createClient, type FetchOptions } from "../../mod.ts";
 import { apiKey, bearer } from "../../src/auth/mod.ts";
 import type { Call } from "../../src/options/call.ts";
 import type { Next } from "../../src/options/types.ts";
+import { lazyBlob } from "../../src/progress/sized_body.ts";
+import { serve } from "../support/server.ts";
 import { deferred, ORIGIN, type Origin, remoteStore, rig, seen, tick, versions } from "./rig.ts";
 
 /** The user that a request's credentials name, wherever they are. */
@@ -277,4 +279,50 @@ describe("no credential is stored", () => {
     await settle();
     assert.equal(written.size, 0);
   });
+});
+
+test("a process with its own way to the network gets no entry of one without", async () => {
+  const server = await serve((request) =>
+    new Response(request.headers.get("x-user") ?? "anyone", {
+      headers: { "cache-control": "max-age=60" },
+    })
+  );
+  try {
+    const { elsewhere } = remoteStore(() => {});
+    const get = async (options: FetchOptions = {}) => {
+      const writes: Promise<unknown>[] = [];
+      const api = createClient({ cache: elsewhere(), waitUntil: (work) => writes.push(work) });
+      const outcome = await seen(api.get(server.url, options));
+      await Promise.all(writes);
+      return outcome;
+    };
+    const headers = { "x-user": "alice" };
+    assert.equal(await get({ fetch: (url) => fetch(url, { headers }) }), "MISS alice");
+    assert.equal(await get(), "MISS anyone");
+    assert.equal(await get(), "HIT anyone");
+  } finally {
+    await server.close();
+  }
+});
+
+test("an entry of another process is not served under another integrity", async () => {
+  const { elsewhere } = remoteStore();
+  const { api, settle } = rig(versions("max-age=60"));
+  const get = (digit: string) =>
+    seen(api.withCache(elsewhere()).get("a", { integrity: `sha256-${digit}` })).finally(settle);
+  assert.deepEqual([await get("1"), await get("2"), await get("1")], [
+    "MISS v1",
+    "MISS v2",
+    "HIT v1",
+  ]);
+});
+
+test("files that are read on demand are told apart, and a large one is not read", async () => {
+  const { api } = rig(versions("max-age=60"), { cache: { methods: ["POST"], maxEntrySize: 4 } });
+  const post = (text: string) =>
+    seen(api.post("scan", lazyBlob(() => new Blob([text]).stream(), text.length)));
+  assert.equal(await post("one"), "MISS v1");
+  assert.equal(await post("two"), "MISS v2");
+  assert.equal(await post("one"), "HIT v1");
+  assert.equal(await post("three"), "BYPASS v3");
 });
