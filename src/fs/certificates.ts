@@ -1,8 +1,8 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { readFile } from "node:fs/promises";
 import { invalid } from "../http/invalid.ts";
+import { fields } from "../options/fields.ts";
 import { accept, listOf } from "../options/rules.ts";
-import { fields } from "../transport/fields.ts";
 import { pemBlocks } from "../transport/tls.ts";
 
 /** The files of the `tls` option, each in PEM or DER. */

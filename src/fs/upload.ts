@@ -5,6 +5,7 @@ import { MEDIA_TYPES } from "../http/media_type.ts";
 import { either, ignore } from "../http/wait.ts";
 import { bodyKind } from "../options/body.ts";
 import { Call } from "../options/call.ts";
+import { fields } from "../options/fields.ts";
 import { accept } from "../options/rules.ts";
 import type { Middleware } from "../options/types.ts";
 import { checkClient, type Requester, withDefaultHeaders } from "../progress/reconnector.ts";
@@ -12,7 +13,6 @@ import { lazyBlob, withSizedBody } from "../progress/sized_body.ts";
 import { exchangeOf, timeoutError } from "../response/exchange.ts";
 import { throwHttpError } from "../response/parse.ts";
 import type { FetchResponse } from "../response/response.ts";
-import { fields } from "../transport/fields.ts";
 import { filePiece, type Piece, streamPieces, textPiece } from "./file_body.ts";
 import { absolutePath } from "./path.ts";
 

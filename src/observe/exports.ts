@@ -5,7 +5,7 @@ export type {
   ErrorSummary,
   TimelineEntry,
 } from "../http/debug_info.ts";
-export type { RedactOption, RedactRules } from "../redact/redactor.ts";
+export type { RedactOption, RedactRules } from "../redact/rules.ts";
 export { observeFeature } from "./feature.ts";
 export type { Logger, LogLevel } from "./log.ts";
 export type { DebugOptions, ObserveOptions } from "./options.ts";

@@ -1,7 +1,8 @@
 import { invalid } from "../http/invalid.ts";
+import { fields } from "../options/fields.ts";
 import { accept, oneOf, type Rule } from "../options/rules.ts";
 import type { Settings } from "../options/settings.ts";
-import type { RedactOption, RedactRules } from "../redact/redactor.ts";
+import { checkRedact, joinRules, type RedactOption, type RedactRules } from "../redact/rules.ts";
 import { LOG_LEVELS, type Logger, type LogLevel } from "./log.ts";
 import type { Profiler } from "./profiler.ts";
 import type { Tracer } from "./span.ts";
@@ -58,49 +59,41 @@ export const DEBUG_DEFAULTS: Required<DebugOptions> = {
   memory: true,
 };
 
-const isRecord = (value: unknown) => typeof value === "object" && !Array.isArray(value);
+const isBoolean = (value: unknown) => value === !!value;
+const toggle = accept("a boolean", isBoolean);
+const size = accept(
+  "a boolean or a number of bytes",
+  (value) => isBoolean(value) || (typeof value === "number" && value >= 0),
+);
 
 const debug: Rule = (value, name, settings) => {
   if (value === false) return value;
-  if (value !== true && !isRecord(value)) invalid(name, "a boolean or a record", value);
-  const merged = { ...DEBUG_DEFAULTS, ...(settings as ObserveSettings).debug };
-  for (const [given, choice] of Object.entries(value)) {
-    // Fetch PHP spells these in snake case.
-    const key = given.replace(/_(.)/g, (_, letter) => letter.toUpperCase());
-    if (choice === undefined) continue;
-    if (key === "dnsResolution") {
-      if (choice) invalid(`${name}.${given}`, "false, as no runtime times DNS", choice);
-      continue;
-    }
-    if (!Object.hasOwn(merged, key)) invalid(name, Object.keys(merged).join(", "), given);
-    const isBody = key.endsWith("Body");
-    if (choice !== !!choice && !(isBody && typeof choice === "number" && choice >= 0)) {
-      invalid(`${name}.${given}`, isBody ? "a boolean or a number of bytes" : "a boolean", choice);
-    }
-    Object.assign(merged, { [key]: choice });
+  if (value !== true && (typeof value !== "object" || Array.isArray(value))) {
+    invalid(name, "a boolean or a record", value);
   }
-  return merged;
+  // Fetch PHP spells these in snake case.
+  const given = Object.entries(value)
+    .map(([key, choice]) => [key.replace(/_(.)/g, (_, letter) => letter.toUpperCase()), choice]);
+  const { dnsResolution, ...choices } = Object.fromEntries(given);
+  if (dnsResolution) {
+    invalid(`${name}.dnsResolution`, "false, as no runtime times DNS", dnsResolution);
+  }
+  return {
+    ...DEBUG_DEFAULTS,
+    ...(settings as ObserveSettings).debug,
+    ...fields({
+      requestHeaders: toggle,
+      requestBody: size,
+      responseHeaders: toggle,
+      responseBody: size,
+      timing: toggle,
+      memory: toggle,
+    })(choices, name),
+  };
 };
 
-const redact: Rule = (value, name, settings) => {
-  const takes = "a list of names, or { names, values, keep }";
-  if (typeof value !== "object") invalid(name, takes, value, true);
-  const merged: Record<string, unknown> = { ...(settings as ObserveSettings).redact };
-  for (const [key, list = []] of Object.entries(isRecord(value) ? value : { names: value })) {
-    if (!/^(names|values|keep)$/.test(key)) invalid(name, takes, key);
-    const isValues = key === "values";
-    const fits = (item: unknown) =>
-      typeof item === "string"
-        ? item.length > (isValues ? 5 : 0)
-        : !isValues && item instanceof RegExp;
-    if (!Array.isArray(list) || !list.every(fits)) {
-      const items = isValues ? "texts of 6 characters or more" : "names and patterns";
-      invalid(`${name}.${key}`, `a list of ${items}`, list, true);
-    }
-    merged[key] = [...new Set([...merged[key] as unknown[] ?? [], ...list])];
-  }
-  return merged;
-};
+const redact: Rule = (value, name, settings) =>
+  joinRules([(settings as ObserveSettings).redact, checkRedact(value, name)]);
 
 function withMethods(takes: string, ...methods: string[]): Rule {
   return accept(takes, (value) => methods.every((method) => typeof value[method] === "function"));

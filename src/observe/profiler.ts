@@ -1,4 +1,5 @@
-import { invalid } from "../http/invalid.ts";
+import { fields } from "../options/fields.ts";
+import { accept } from "../options/rules.ts";
 import type { Profile, ProfileSummary } from "./profile.ts";
 import { table } from "./table.ts";
 import { Tally } from "./tally.ts";
@@ -27,11 +28,9 @@ export class Profiler {
 
   /** Makes an empty profiler, for the `profiler` option. */
   constructor(options: ProfilerOptions = {}) {
-    const { maxProfiles = 1000, maxRoutes = 200, ...others } = options;
-    for (const key in others) invalid("Profiler", "maxProfiles and maxRoutes", key);
-    for (const [name, limit] of Object.entries({ maxProfiles, maxRoutes })) {
-      if (!Number.isInteger(limit) || limit < 0) invalid(name, "a whole number from 0", limit);
-    }
+    const limit = accept("a whole number from 0", (n) => n >= 0 && Number.isInteger(n));
+    const check = fields({ maxProfiles: limit, maxRoutes: limit });
+    const { maxProfiles = 1000, maxRoutes = 200 }: ProfilerOptions = check(options, "Profiler");
     this.#maxProfiles = maxProfiles;
     this.#maxRoutes = maxRoutes;
     // Set here, as a computed member would keep this class in bundles that don't use it.

@@ -1,6 +1,7 @@
 import { toMilliseconds } from "../http/duration.ts";
 import { invalid } from "../http/invalid.ts";
 import type { Feature } from "../options/feature.ts";
+import { fields, fromOne } from "../options/fields.ts";
 import { accept, callback, count, type Rule } from "../options/rules.ts";
 import type { Next } from "../options/types.ts";
 import { refusedFor, refuseIfOpen, throughCircuit } from "./breaker.ts";
@@ -11,27 +12,19 @@ import { awaitTurn, heedServer, UNLIMITED } from "./rate.ts";
 
 export type { PacingOptions };
 
-const fromOne = accept("a whole number from 1", (n) => n >= 1 && Number.isInteger(n));
+const burst = accept("a whole number from 1", (n) => n >= 1 && Number.isInteger(n));
 const positive = accept("a number above 0", (n) => n > 0 && n === +n);
 const period: Rule = (value, name) => {
   const ms = toMilliseconds(value, name);
   return ms && ms < Infinity ? ms : invalid(name, "a finite duration above 0", value);
 };
 
-/** A rule for `false`, `true` or an object of `fields`. Those left out keep their `defaults`. */
-function group(defaults: object, fields: Record<string, Rule>, ...required: string[]): Rule {
-  return (value, name, settings) => {
-    if (value === !!value) return value && defaults;
-    if (typeof value !== "object") invalid(name, "an object, true or false", value);
-    const checked: Record<string, unknown> = { ...defaults };
-    for (const key of [...Object.keys(value), ...required]) {
-      if (!Object.hasOwn(fields, key)) invalid(name, Object.keys(fields).join(", "), key);
-      if (value[key] !== undefined || required.includes(key)) {
-        checked[key] = fields[key]!(value[key], `${name}.${key}`, settings);
-      }
-    }
-    return checked;
-  };
+/** A rule for `false`, `true` or an object of fields. Those left out keep their `defaults`. */
+function group(defaults: object, rules: Record<string, Rule>, ...required: string[]): Rule {
+  return (value, name) =>
+    value === !!value
+      ? value && defaults
+      : { ...defaults, ...fields(rules, ...required)(value, name) };
 }
 
 /** Fails before the queues when the circuit is open. */
@@ -74,7 +67,7 @@ export const pacingFeature: Feature<PacingOptions> = {
     rateLimit: group(UNLIMITED, {
       limit: positive,
       per: period,
-      burst: fromOne,
+      burst,
       store: accept("a RedisStore", (store) => store?.evaluate, true),
       onStoreError: callback,
     }, "limit"),

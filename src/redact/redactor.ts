@@ -5,19 +5,7 @@ import type { Call } from "../options/call.ts";
 import { secretsOf } from "../transport/failure.ts";
 import { type Policy, redactElements, redactJson, redactPairs, redactParts } from "./formats.ts";
 import { isListed, isUsualSecret } from "./names.ts";
-
-/** What to hide beyond the usual secrets. */
-export interface RedactRules {
-  /** More names of headers, parameters and fields whose values are secret, in any spelling. */
-  readonly names?: readonly (string | RegExp)[];
-  /** Text to hide wherever it appears, such as a secret in a path. At least 6 characters each. */
-  readonly values?: readonly string[];
-  /** Names that only look like a secret's. */
-  readonly keep?: readonly (string | RegExp)[];
-}
-
-/** The `redact` option. A list stands for `names`. */
-export type RedactOption = readonly (string | RegExp)[] | RedactRules;
+import type { RedactOption, RedactRules } from "./rules.ts";
 
 /** A request or a response, or a part of one. */
 export interface Message {

@@ -1,10 +1,10 @@
 import { redactQuoted } from "../http/redact.ts";
+import { fields } from "../options/fields.ts";
 import { accept, flag, type Rule } from "../options/rules.ts";
 import { ValidationError } from "../response/errors.ts";
 import { exchangeOf } from "../response/exchange.ts";
 import type { Unchecked } from "../response/response.ts";
 import { type Schema, validate } from "../response/schema.ts";
-import { fields } from "../transport/fields.ts";
 import { DEFAULT_MAX_SIZE, LineReader, type Reading, sizeRule } from "./line_reader.ts";
 import { checked, type ResponseSource, successOf } from "./source.ts";
 

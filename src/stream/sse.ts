@@ -1,9 +1,9 @@
 import { createParser, type EventSourceMessage } from "eventsource-parser";
 import { mediaType } from "../http/media_type.ts";
+import { fields } from "../options/fields.ts";
 import { discard } from "../response/exchange.ts";
 import { parseError } from "../response/parse.ts";
 import type { FetchResponse } from "../response/response.ts";
-import { fields } from "../transport/fields.ts";
 import { DEFAULT_MAX_SIZE, LineReader, sizeRule } from "./line_reader.ts";
 import { checked, type ResponseSource, successOf } from "./source.ts";
 

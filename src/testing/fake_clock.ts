@@ -1,8 +1,10 @@
 import type { Clock } from "../http/clock.ts";
 import { type Duration, toMilliseconds } from "../http/duration.ts";
 import { invalid } from "../http/invalid.ts";
-import { checkOptions } from "./check_options.ts";
+import { fields } from "../options/fields.ts";
+import { callback, flag } from "../options/rules.ts";
 import { whenQuiet } from "./quiet.ts";
+import { anything } from "./rules.ts";
 
 /** The options of a {@link FakeClock}. */
 export interface FakeClockOptions {
@@ -44,7 +46,7 @@ export class FakeClock implements Clock {
 
   /** A clock that stands still, unless `auto` is set. */
   constructor(options: FakeClockOptions = {}) {
-    checkOptions(options, "FakeClock", { now: null, auto: "boolean", random: "function" });
+    options = fields({ now: anything, auto: flag, random: callback })(options, "FakeClock");
     const { now = Math.floor(Date.now() / 1000) * 1000, auto, random = () => 0 } = options;
     this.#now = this.#start = new Date(now).getTime();
     if (Number.isNaN(this.#now)) invalid("now", "a date or milliseconds since 1970", now);

@@ -1,9 +1,10 @@
 import { type Clock, systemClock } from "../http/clock.ts";
 import { invalid } from "../http/invalid.ts";
+import { fields } from "../options/fields.ts";
+import { CORE_RULES, flag } from "../options/rules.ts";
 import { createRedactor } from "../redact/redactor.ts";
 import { isHandler, resolveAnswer } from "./answer.ts";
 import { asFetch } from "./as_fetch.ts";
-import { checkOptions } from "./check_options.ts";
 import { deliver } from "./deliver.ts";
 import { type Arrival, listRequests, nearestPattern, redactorOf, refusal } from "./describe.ts";
 import { MockError } from "./errors.ts";
@@ -70,8 +71,11 @@ export class MockServer {
 
   /** A private server, which only those who are given its `fetch` reach. */
   constructor(patterns?: MockPatterns, options: MockServerOptions = {}) {
-    checkOptions(options, "MockServer", { clock: "object" });
-    this.#clock = options.clock;
+    const { clock }: MockServerOptions = fields({ clock: CORE_RULES.clock! })(
+      options,
+      "MockServer",
+    );
+    this.#clock = clock;
     if (patterns === undefined || patterns === null) this.#fallback = MockResponse.ok();
     else if (isHandler(patterns)) this.on(() => true, patterns);
     else {
@@ -81,11 +85,12 @@ export class MockServer {
 
   /** Installs a server for every client. With no patterns, it answers an empty 200. */
   static fake(patterns?: MockPatterns, options: FakeOptions = {}): MockServer {
-    checkOptions(options, "MockServer.fake", { clock: "object", global: "boolean" });
-    const server = new MockServer(patterns, { clock: options.clock });
+    const check = fields({ clock: CORE_RULES.clock!, global: flag });
+    const { clock, global }: FakeOptions = check(options, "MockServer.fake");
+    const server = new MockServer(patterns, { clock });
     server.#uninstall = install(
       (request, next) => server.#serve(request, next),
-      { role: "server", global: options.global },
+      { role: "server", global },
     );
     return server;
   }

@@ -1,8 +1,10 @@
 import { TOKEN } from "../http/headers.ts";
 import { invalid } from "../http/invalid.ts";
-import { checkOptions } from "./check_options.ts";
+import { fields } from "../options/fields.ts";
+import { accept } from "../options/rules.ts";
 import { differ, type Difference, fits, passes, show } from "./expectation.ts";
 import { globDistance, matchesGlob } from "./glob.ts";
+import { anything, text } from "./rules.ts";
 import type { SentRequest } from "./sent_request.ts";
 
 /** A value, a list of repeated values, a test of the value, or `undefined` for none. */
@@ -40,14 +42,23 @@ export interface RequestMatch extends RequestDetails {
 /** A glob such as `"GET https://api.example.com/users/*"`, a `RegExp`, a test, or details. */
 export type RequestPattern = string | RegExp | RequestMatch | ((request: SentRequest) => unknown);
 
+const record = accept(
+  "an object",
+  (value) => typeof value === "object" && !Array.isArray(value),
+  true,
+);
 const DETAILS = {
-  query: "object",
-  headers: "object",
-  json: null,
-  form: "object",
-  body: null,
-} as const;
-
+  query: record,
+  headers: record,
+  json: anything,
+  form: record,
+  // Any other value would match nothing, and so let `assertNotSent` pass whatever was sent.
+  body: accept(
+    'text, bytes, a RegExp or a function (for data, use "json" or "form")',
+    (body) =>
+      /string|function/.test(typeof body) || body instanceof RegExp || body instanceof Uint8Array,
+  ),
+};
 /** The steps of matching: a lower one wins. */
 const RANK = { detailed: 0, exactWithMethod: 1, exact: 2, wildWithMethod: 3, wild: 4 };
 
@@ -61,12 +72,13 @@ export class Pattern {
   readonly #details: RequestDetails;
 
   constructor(pattern: RequestPattern, details: RequestDetails = {}) {
-    checkOptions(details, "A request's details", DETAILS);
+    // Only checked, not copied: `json: null` is a body to expect.
+    fields(DETAILS)(details, "details");
     let match: RequestMatch = {};
     if (typeof pattern === "function") this.#test = pattern;
     else if (typeof pattern === "string" || pattern instanceof RegExp) match = { url: pattern };
     else if (pattern instanceof URL) match = { url: pattern.href };
-    else checkOptions(match = pattern, "pattern", { method: "string", url: null, ...DETAILS });
+    else fields({ method: text, url: anything, ...DETAILS })(match = pattern, "pattern");
 
     let { method, url, ...own } = match;
     if (typeof url === "string") {
@@ -108,11 +120,11 @@ export class Pattern {
     }
 
     const { query, headers, json, form, body } = this.#details;
-    return differFields(query, "query", (name) => request.query.getAll(name)) ??
-      differFields(headers, "headers", (name) => [request.headers.get(name) ?? undefined]) ??
-      differFields(form, "form", (name) => request.form.getAll(name)) ??
+    return differFields(query ?? {}, "query", (name) => request.query.getAll(name)) ??
+      differFields(headers ?? {}, "headers", (name) => [request.headers.get(name) ?? undefined]) ??
+      differFields(form ?? {}, "form", (name) => request.form.getAll(name)) ??
       (json === undefined ? undefined : differ(json, request.json, ["json"])) ??
-      (body === undefined
+      (body === undefined || body === null
         ? undefined
         : differ(body, body instanceof Uint8Array ? request.bytes : request.text, ["body"]));
   }
@@ -164,14 +176,14 @@ function decode(url: string): string {
 
 /** Fields travel as text, and a name may repeat. */
 function differFields(
-  fields: Readonly<Record<string, unknown>> = {},
+  wanted: Readonly<Record<string, unknown>>,
   part: string,
   valuesOf: (name: string) => unknown[],
 ): Difference | undefined {
   const asSent = (value: unknown) => /number|boolean/.test(typeof value) ? `${value}` : value;
   // `Headers` and `URLSearchParams` have no keys of their own, and would match anything.
-  const pairs = Symbol.iterator in fields ? fields as Iterable<[string, unknown]> : undefined;
-  for (const [name, expected] of pairs ?? Object.entries(fields)) {
+  const pairs = Symbol.iterator in wanted ? wanted as Iterable<[string, unknown]> : undefined;
+  for (const [name, expected] of pairs ?? Object.entries(wanted)) {
     const values = valuesOf(name);
     const difference = Array.isArray(expected)
       ? differ(expected.map(asSent), values, [part, name])

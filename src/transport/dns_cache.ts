@@ -2,9 +2,9 @@ import { type Clock, systemClock } from "../http/clock.ts";
 import { type Duration, toMilliseconds } from "../http/duration.ts";
 import { NetworkError } from "../http/errors.ts";
 import { invalid } from "../http/invalid.ts";
+import { fields } from "../options/fields.ts";
 import { callback, CORE_RULES, count } from "../options/rules.ts";
 import { UnsupportedError } from "./capabilities.ts";
-import { fields } from "./fields.ts";
 import { builtin } from "./platform.ts";
 import { runtime } from "./runtime.ts";
 

@@ -2,9 +2,9 @@ import { toMilliseconds } from "../http/duration.ts";
 import type { NetworkError } from "../http/errors.ts";
 import type { Call } from "../options/call.ts";
 import type { Feature } from "../options/feature.ts";
+import { fields, fromOne } from "../options/fields.ts";
 import { accept, count, flag, oneOf, type Rule, timeLimit } from "../options/rules.ts";
 import { connect } from "./connect.ts";
-import { fields } from "./fields.ts";
 import type { TransportOptions, TransportSettings } from "./options.ts";
 import { pool } from "./pool.ts";
 import { proxyFor, proxyRule } from "./proxy.ts";
@@ -13,8 +13,6 @@ import { certRule, clientCertificate, keyRule, tlsRule } from "./tls.ts";
 
 export type { TransportOptions };
 
-const limit = accept("a whole number from 1", (n) => n >= 1 && Math.floor(n) === n);
-
 const poolRule: Rule = (value, name, settings) =>
   value !== false && {
     maxConnections: 100,
@@ -22,8 +20,8 @@ const poolRule: Rule = (value, name, settings) =>
     keepAliveTimeout: 30_000,
     ...(settings as TransportSettings).pool,
     ...fields({
-      maxConnections: limit,
-      maxPerHost: limit,
+      maxConnections: fromOne,
+      maxPerHost: fromOne,
       maxIdlePerHost: count,
       keepAliveTimeout: toMilliseconds,
     })(value === true ? {} : value, name, settings),

@@ -1,6 +1,6 @@
 import { invalid } from "../http/invalid.ts";
+import { fields } from "../options/fields.ts";
 import type { Rule } from "../options/rules.ts";
-import { fields } from "./fields.ts";
 import { runtime } from "./runtime.ts";
 
 /** A proxy for each scheme, and the hosts that use none. */

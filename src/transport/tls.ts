@@ -1,6 +1,6 @@
 import { invalid } from "../http/invalid.ts";
+import { fields } from "../options/fields.ts";
 import type { Rule } from "../options/rules.ts";
-import { fields } from "./fields.ts";
 import { runtime } from "./runtime.ts";
 
 /** PEM text, or the bytes of a PEM file. */

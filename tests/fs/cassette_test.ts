@@ -150,7 +150,7 @@ test("a private cassette touches no other client, and its date keeps a cache fre
 test("bad options are refused before anything is recorded", async () => {
   await using it = await setUp();
   await assert.rejects(it.play({ mode: "all" as never }), /"mode"/);
-  await assert.rejects(it.play({ ignores: [] } as never), /no option "ignores"/);
+  await assert.rejects(it.play({ ignores: [] } as never), /but got "ignores"/);
   await assert.rejects(useCassette(""), /"path"/);
   assert.equal(it.site.hits, 0);
 });

@@ -121,7 +121,7 @@ test("bad options are refused by name", () => {
     [{ logger: console.log }, /"logger" takes an object with debug, info, warn and error/],
     [{ logLevel: "loud" }, /"logLevel" takes one of debug, info, warn, error, silent/],
     [{ debug: "yes" }, /"debug" takes a boolean or a record/],
-    [{ debug: { body: true } }, /"debug" takes requestHeaders, .* but got "body"/],
+    [{ debug: { body: true } }, /"debug" takes an object with requestHeaders, .* but got "body"/],
     [{ debug: { responseBody: -1 } }, /"debug.responseBody" takes a boolean or a number/],
     [{ debug: { timing: 1 } }, /"debug.timing" takes a boolean/],
     [{ debug: { dns_resolution: true } }, /no runtime times DNS/],

@@ -126,7 +126,7 @@ test("profiles and routes are bounded, and the summary still counts every call",
   assert.equal(totalRequests, 50);
   assert.equal(Object.keys(routes).length, 3);
   assert.equal(routes["(other)"]?.totalRequests, 48);
-  assert.throws(() => new Profiler({ maxRoutes: -1 }), /"maxRoutes" takes a whole number/);
+  assert.throws(() => new Profiler({ maxRoutes: -1 }), /"Profiler.maxRoutes" takes a whole number/);
   assert.throws(() => new Profiler({ max: 1 } as object), /but got "max"/);
 });
 

@@ -99,7 +99,7 @@ test("timers fire in order, each at its own time, unless cancelled or not yet du
 
 test("bad input is refused by name", async () => {
   assert.throws(() => new FakeClock({ now: "soon" }), /"now"/);
-  assert.throws(() => new FakeClock({ automatic: true } as never), /"automatic".*auto/);
+  assert.throws(() => new FakeClock({ automatic: true } as never), /auto,.*"automatic"/);
   await assert.rejects(new FakeClock().advance(-1), /"duration"/);
   await assert.rejects(new FakeClock().advance(Infinity), /finite/);
 });

@@ -100,8 +100,10 @@ test("a global RegExp matches every time", async () => {
 
 test("a misspelt or empty pattern is refused, since it would match anything", () => {
   const mock = new MockServer();
-  assert.throws(() => mock.assertNotSent("*", { jsn: {} } as never), /no option "jsn"/);
-  assert.throws(() => mock.on({ path: "/" } as never, 1), /no option "path"/);
+  assert.throws(() => mock.assertNotSent("*", { jsn: {} } as never), /but got "jsn"/);
+  assert.throws(() => mock.on({ path: "/" } as never, 1), /but got "path"/);
+  assert.throws(() => mock.assertNotSent("*", { body: { a: 1 } as never }), /use "json"/);
+  assert.throws(() => mock.assertSent(null as never), /"pattern"/);
   assert.throws(() => mock.on("", 1), /"url"/);
   assert.throws(() => mock.assertSent(undefined as never), /"pattern"/);
   assert.throws(() => new MockServer(new Response() as never), /"patterns"/);

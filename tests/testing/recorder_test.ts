@@ -246,11 +246,13 @@ test("a body over maxBodySize reaches its caller, and the export says what it la
 });
 
 test("bad options are refused by name", () => {
-  assert.throws(() => new Recorder({ redact: { name: [] } as never }), /no option "name"/);
-  assert.throws(() => new Recorder({ maxBodySize: -1 }), /"maxBodySize"/);
+  assert.throws(() => new Recorder({ redact: { name: [] } as never }), /but got "name"/);
+  assert.throws(() => new Recorder({ maxBodySize: -1 }), /"Recorder.maxBodySize"/);
+  // So short a value would silently stay in the recording.
+  assert.throws(() => new Recorder({ redact: { values: ["abc"] } }), /6 characters/);
   assert.throws(
     () => new Recorder().replay([], { ignore: "nonce" as never }),
-    /"ignore" takes a list/,
+    /"replay.ignore" takes a list/,
   );
   assert.throws(() => new Recorder().replay("[]" as never), /"recordings"/);
 });

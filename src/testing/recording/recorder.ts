@@ -1,9 +1,10 @@
 import { invalid } from "../../http/invalid.ts";
+import { fields } from "../../options/fields.ts";
+import { count, flag, type Rule } from "../../options/rules.ts";
 import type { Transport } from "../../options/types.ts";
-import type { RedactOption } from "../../redact/redactor.ts";
+import { checkRedact, type RedactOption, type RedactRules } from "../../redact/rules.ts";
 import { TAKES_CALL } from "../../transport/send.ts";
 import { asFetch } from "../as_fetch.ts";
-import { checkOptions } from "../check_options.ts";
 import { install, network } from "../install.ts";
 import type { MockServer } from "../mock_server.ts";
 import type { Outgoing, Send } from "../outgoing.ts";
@@ -37,7 +38,7 @@ const SETTLE_TIME = 2000;
 
 /** Records traffic, real or mocked, and replays it. */
 export class Recorder {
-  readonly #redact: RedactOption | false;
+  readonly #redact: RedactRules | false;
   readonly #global?: boolean;
   readonly #limit: number;
   #entries: (Capture | Recording)[] = [];
@@ -46,13 +47,10 @@ export class Recorder {
 
   /** A recorder that waits for `start()`. */
   constructor(options: RecorderOptions = {}) {
-    checkOptions(options, "Recorder", { redact: null, global: "boolean", maxBodySize: "number" });
+    const hiding: Rule = (value, name) => value !== false && checkRedact(value, name);
+    options = fields({ redact: hiding, global: flag, maxBodySize: count })(options, "Recorder");
     const { redact = {}, global, maxBodySize = 64 * 2 ** 20 } = options;
-    if (redact !== false && !Array.isArray(redact)) {
-      checkOptions(redact, "redact", { names: "list", values: "list", keep: "list" });
-    }
-    if (!(maxBodySize >= 0)) invalid("maxBodySize", "a number of bytes", maxBodySize);
-    this.#redact = redact;
+    this.#redact = redact as RedactRules | false;
     this.#global = global;
     this.#limit = maxBodySize;
   }

@@ -1,12 +1,8 @@
 import { isTextType, mediaType } from "../../http/media_type.ts";
 import { REDACTED } from "../../http/redact.ts";
 import type { Call } from "../../options/call.ts";
-import {
-  createRedactor,
-  type RedactOption,
-  type Redactor,
-  type RedactRules,
-} from "../../redact/redactor.ts";
+import { createRedactor, type Redactor } from "../../redact/redactor.ts";
+import { joinRules, type RedactRules } from "../../redact/rules.ts";
 import { charsetOf, decodeText } from "../../response/decode.ts";
 import { asText, fromLatin1, toLatin1, toUtf8 } from "./bytes.ts";
 import type { Recording } from "./recording.ts";
@@ -16,11 +12,11 @@ type Message = { readonly url?: string; readonly headers: Headers; readonly body
 /** Hides the secrets that `option`, the calls' own `redact` options and the usual names point to. */
 export function redactAll(
   recordings: readonly Recording[],
-  option: RedactOption,
+  option: RedactRules,
   calls: readonly Call[],
 ): Recording[] {
-  const options = calls.map(({ options }) => (options as { redact?: RedactOption }).redact);
-  const rules = merge([option, ...options]);
+  const options = calls.map(({ options }) => (options as { redact?: RedactRules }).redact);
+  const rules = joinRules([option, ...options]);
   const secrets = [...new Set(calls.flatMap(({ state }) => state.secrets ?? []))];
   // A token that one response hands out may turn up unnamed in any other exchange.
   const shared = createRedactor(rules, secrets);
@@ -29,16 +25,6 @@ export function redactAll(
   return recordings.map((recording) =>
     redact(shared, redact(study(createRedactor(rules, secrets), recording), recording))
   );
-}
-
-function merge(options: readonly (RedactOption | undefined)[]): RedactRules {
-  const all = [...new Set(options)]
-    .map((option) => (Array.isArray(option) ? { names: option } : option || {}) as RedactRules);
-  return {
-    names: all.flatMap(({ names = [] }) => names),
-    values: all.flatMap(({ values = [] }) => values),
-    keep: all.flatMap(({ keep = [] }) => keep),
-  };
 }
 
 function study(redactor: Redactor, { request, response }: Recording): Redactor {

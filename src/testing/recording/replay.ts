@@ -1,6 +1,7 @@
 import { REDACTED } from "../../http/redact.ts";
 import { Status } from "../../http/status.ts";
-import { checkOptions } from "../check_options.ts";
+import { fields } from "../../options/fields.ts";
+import { accept, flag } from "../../options/rules.ts";
 import type { Reply } from "../deliver.ts";
 import { MockError } from "../errors.ts";
 import type { Difference } from "../expectation.ts";
@@ -8,6 +9,7 @@ import { MockResponse, withReply } from "../mock_response.ts";
 import { MockServer } from "../mock_server.ts";
 import { Pattern, type RequestPattern } from "../pattern.ts";
 import { streamOf } from "../reply.ts";
+import { text } from "../rules.ts";
 import type { SentRequest } from "../sent_request.ts";
 import { differRecorded, type Likeness, likenessOf, type MatchOptions } from "./likeness.ts";
 import type { RecordedResponse, Recording } from "./recording.ts";
@@ -26,15 +28,19 @@ export interface ReplayOptions extends MatchOptions {
 
 /** A mock server that answers from `recordings`. Repeated requests get theirs in order. */
 export function replay(recordings: readonly Recording[], options: ReplayOptions): MockServer {
-  checkOptions(options, "Replay", {
-    matchBody: "boolean",
-    matchHeaders: "list",
-    ignore: "list",
-    repeat: "boolean",
-    global: "boolean",
-    install: "boolean",
-    name: "string",
-  });
+  const names = accept(
+    "a list of names",
+    (list) => Array.isArray(list) && list.every((name) => typeof name === "string"),
+  );
+  options = fields({
+    matchBody: flag,
+    matchHeaders: names,
+    ignore: names,
+    repeat: flag,
+    global: flag,
+    install: flag,
+    name: text,
+  })(options, "replay");
   const { install = true, global, repeat, name = "the recordings" } = options;
   const seen = new WeakMap<SentRequest, Likeness>();
   const likenessOfSent = (request: SentRequest) => {
