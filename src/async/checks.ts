@@ -1,20 +1,28 @@
 import { invalid } from "../http/invalid.ts";
+import { fields, fromOne } from "../options/fields.ts";
+import { accept, callback, CORE_RULES, flag, oneOf, type Rule } from "../options/rules.ts";
 
-/** Refuses options that aren't an object with only these `names` and `signal`. */
-export function checkOptions(options: object, ...names: string[]): void {
-  const known = [...names, "signal"];
-  const takes = `an object with ${known.join(", ")}`;
-  if (Object(options) !== options) invalid("options", takes, options);
-  for (const key in options) if (!known.includes(key)) invalid("options", takes, key);
-  const { signal } = options as { signal?: unknown };
-  if (signal !== undefined && !(signal instanceof AbortSignal)) {
-    invalid("signal", "an AbortSignal", signal);
-  }
-}
+const RULES = {
+  signal: accept("an AbortSignal", (signal) => signal instanceof AbortSignal),
+  clock: CORE_RULES.clock!,
+  message: accept("text", (message) => typeof message === "string"),
+  attempts: fromOne,
+  // Checked where it is turned into a wait.
+  backoff: (value) => value,
+  concurrency: fromOne,
+  errors: oneOf("stop", "collect"),
+  onProgress: callback,
+  ordered: flag,
+  size: fromOne,
+} satisfies Record<string, Rule>;
 
-/** Refuses all but a whole number from 1, or `Infinity`. */
-export function checkCount(value: number, name: string): void {
-  if (!(value >= 1 && Math.floor(value) === value)) invalid(name, "a whole number from 1", value);
+/** The name of a combinator's option. */
+export type OptionName = keyof typeof RULES;
+
+/** The checked `options`, which may have only these `names` and `signal`. */
+export function checkOptions<T extends object>(options: T, ...names: OptionName[]): T {
+  const rules = [...names, "signal" as const].map((name) => [name, RULES[name]]);
+  return fields(Object.fromEntries(rules))(options, "options") as T;
 }
 
 /** Refuses all but a function. */

@@ -2,7 +2,7 @@ import { systemClock } from "../http/clock.ts";
 import { ignore, within } from "../http/wait.ts";
 import { discard } from "../response/exchange.ts";
 import { NativeResponse } from "../response/read.ts";
-import { checkOptions } from "./checks.ts";
+import { checkOptions, type OptionName } from "./checks.ts";
 
 /** What a task is given. */
 export interface TaskContext {
@@ -66,7 +66,7 @@ export async function supervise<T>(
   tasks: readonly unknown[],
   options: AbortOptions,
   work: (start: Start) => Promise<T>,
-  otherOptions: string[] = [],
+  otherOptions: OptionName[] = [],
 ): Promise<T> {
   const jobs = tasks.filter((task) => typeof task !== "function").map((t) => new Job(t as Task));
   let failure: { reason: unknown } | undefined;

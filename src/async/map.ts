@@ -1,5 +1,5 @@
 import { invalid } from "../http/invalid.ts";
-import { checkCount, checkFunction, checkOptions, toList } from "./checks.ts";
+import { checkFunction, checkOptions, type OptionName, toList } from "./checks.ts";
 import { interruptible } from "./interruptible.ts";
 import { type AbortOptions, release } from "./job.ts";
 import { type Mapper, Window } from "./window.ts";
@@ -52,7 +52,7 @@ export async function map<Item, Result, Mode extends ErrorMode = "stop">(
   fn: Mapper<Item, Result>,
   options: MapOptions<Mode> = {},
 ): Promise<Mapped<Result, Mode>[]> {
-  check(items, fn, options);
+  options = check(items, fn, options);
   const results: unknown[] = [];
   const keep = (result: unknown, index: number) => results[index] = result;
   try {
@@ -73,7 +73,7 @@ export function mapStream<Item, Result, Mode extends ErrorMode = "stop">(
   fn: Mapper<Item, Result>,
   options: MapStreamOptions<Mode> = {},
 ): AsyncGenerator<Mapped<Result, Mode>, void> {
-  check(items, fn, options, "ordered");
+  options = check(items, fn, options, "ordered");
   const cast = (result: unknown) => result as Mapped<Result, Mode>;
   return interruptible(options.signal, (signal) => slide(items, fn, { ...options, signal }, cast));
 }
@@ -85,24 +85,23 @@ export async function batch<Item, Result, Mode extends ErrorMode = "stop">(
   options: BatchOptions<Mode> = {},
 ): Promise<Mapped<Result, Mode>[]> {
   const list = toList(items, "items");
-  check(list, fn, options, "size");
-  const { size = 10, ...rest } = options;
-  checkCount(size, "size");
+  const { size = 10, ...rest } = check(list, fn, options, "size");
   const slices: Item[][] = [];
   for (let from = 0; from < list.length; from += size) slices.push(list.slice(from, from + size));
   return await map(slices, fn, rest);
 }
 
-function check(items: object, fn: unknown, options: MapOptions, ...more: string[]): void {
+function check<T extends MapOptions>(
+  items: object,
+  fn: unknown,
+  options: T,
+  ...more: OptionName[]
+): T {
   if (Object(items) !== items || !(Symbol.iterator in items || Symbol.asyncIterator in items)) {
     invalid("items", "an array, an iterable or an async iterable", items);
   }
   checkFunction(fn, "fn");
-  checkOptions(options, "concurrency", "errors", "onProgress", ...more);
-  const { concurrency = 1, errors = "stop", onProgress = fn } = options;
-  checkCount(concurrency, "concurrency");
-  checkFunction(onProgress, "onProgress");
-  if (errors !== "stop" && errors !== "collect") invalid("errors", '"stop" or "collect"', errors);
+  return checkOptions(options, "concurrency", "errors", "onProgress", ...more);
 }
 
 /** Yields what `deliver` makes of each item's result, or of its outcome. */

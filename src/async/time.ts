@@ -3,7 +3,7 @@ import { type Duration, toMilliseconds } from "../http/duration.ts";
 import { TimeoutError } from "../http/errors.ts";
 import { sleep, within } from "../http/wait.ts";
 import { backoff as doubled } from "../pipeline/retry.ts";
-import { checkCount, checkFunction, checkOptions } from "./checks.ts";
+import { checkFunction, checkOptions } from "./checks.ts";
 import { type AbortOptions, supervise, type Task, type TaskContext } from "./job.ts";
 
 /** The options of the combinators that wait. */
@@ -37,8 +37,8 @@ export interface AttemptContext extends TaskContext {
 
 /** Resolves after `duration`. */
 export async function delay(duration: Duration, options: WaitOptions = {}): Promise<void> {
-  checkOptions(options, "clock");
-  await sleep(toMilliseconds(duration, "duration"), options.clock ?? systemClock, options.signal);
+  const { clock = systemClock, signal } = checkOptions(options, "clock");
+  await sleep(toMilliseconds(duration, "duration"), clock, signal);
 }
 
 /** Aborts the task and rejects with a `TimeoutError` unless it ends within `limit`. */
@@ -49,10 +49,11 @@ export function timeout<T>(
 ): Promise<T> {
   return supervise([task], options, (start) => {
     const ms = toMilliseconds(limit, "limit");
-    const { message = `The timeout of ${ms} ms passed`, clock = systemClock, signal } = options;
+    const message = options.message ?? `The timeout of ${ms} ms passed`;
+    const clock = options.clock ?? systemClock;
     const job = start(task);
     const expired = () => new TimeoutError("ERR_TIMEOUT", message);
-    return within(job.result, signal, clock, ms, expired, (reason) => job.cancel(reason));
+    return within(job.result, options.signal, clock, ms, expired, (reason) => job.cancel(reason));
   }, ["message", "clock"]);
 }
 
@@ -61,10 +62,9 @@ export async function retry<T>(
   task: (context: AttemptContext) => T | PromiseLike<T>,
   options: RetryOptions = {},
 ): Promise<T> {
-  checkOptions(options, "attempts", "backoff", "clock");
+  options = checkOptions(options, "attempts", "backoff", "clock");
   const { attempts = 3, backoff = 100, clock = systemClock, signal } = options;
   checkFunction(task, "task");
-  checkCount(attempts, "attempts");
   const firstWait = typeof backoff === "function" ? 0 : toMilliseconds(backoff, "backoff");
 
   for (let attempt = 1;; attempt++) {

@@ -1,9 +1,12 @@
 import { invalid } from "../http/invalid.ts";
-import { accept, type Rule } from "./rules.ts";
+import type { Rule } from "./rules.ts";
 import type { Settings } from "./settings.ts";
 
 /** A rule for a whole number from 1, or `Infinity`. */
-export const fromOne: Rule = accept("a whole number from 1", (n) => n >= 1 && Math.floor(n) === n);
+export function fromOne(value: number, name: string): number {
+  const isWhole = value >= 1 && Math.floor(value) === value;
+  return isWhole ? value : invalid(name, "a whole number from 1", value);
+}
 
 /**
  * A rule for an object whose keys each have a rule. It refuses any other key, and keeps those that

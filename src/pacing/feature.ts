@@ -62,8 +62,7 @@ async function pace(call: PacedCall, next: Next): Promise<Response> {
 /** `concurrency`, `rateLimit`, `circuitBreaker` and `retryBudget`, for `createFetch`. */
 export const pacingFeature: Feature<PacingOptions> = {
   rules: {
-    concurrency: (value, ...rest) =>
-      value !== false && value !== Infinity && fromOne(value, ...rest),
+    concurrency: (value, name) => value !== false && value !== Infinity && fromOne(value, name),
     rateLimit: group(UNLIMITED, {
       limit: positive,
       per: period,

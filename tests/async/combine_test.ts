@@ -229,7 +229,8 @@ test("retry stops waiting when aborted, and refuses what it can't repeat", async
   controller.abort("stop");
   await assert.rejects(result, (reason) => reason === "stop");
   await assert.rejects(retry(Promise.resolve() as never), /"task" takes a function/);
-  await assert.rejects(retry(fail, { attempts: 0 }), /"attempts"/);
+  await assert.rejects(retry(fail, { attempts: 0 }), /"options.attempts"/);
+  await assert.rejects(retry(fail, { clock: {} as never }), /"options.clock" takes a Clock/);
   await assert.rejects(retry(fail, 3 as never), /an object with attempts/);
 });
 

@@ -177,9 +177,9 @@ test("batch gives one result for each slice", async () => {
 test("map, mapStream and batch refuse bad input by name", async () => {
   const same = (value: unknown) => value;
   await assert.rejects(map([1], same, 3 as never), /an object with concurrency/);
-  await assert.rejects(map([1], same, { concurrency: 0 }), /"concurrency"/);
-  await assert.rejects(map([1], same, { errors: "skip" as never }), /"errors"/);
+  await assert.rejects(map([1], same, { concurrency: 0 }), /"options.concurrency"/);
+  await assert.rejects(map([1], same, { errors: "skip" as never }), /"options.errors"/);
   await assert.rejects(map(Promise.resolve([]) as never, same), /"items"/);
-  await assert.rejects(batch([1], same, { size: 0.5 }), /"size"/);
+  await assert.rejects(batch([1], same, { size: 0.5 }), /"options.size"/);
   assert.throws(() => mapStream([1], undefined as never), /"fn"/);
 });

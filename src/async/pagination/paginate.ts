@@ -1,6 +1,6 @@
 import { invalid } from "../../http/invalid.ts";
+import { fromOne } from "../../options/fields.ts";
 import type { Unchecked } from "../../response/response.ts";
-import { checkCount } from "../checks.ts";
 import { interruptible } from "../interruptible.ts";
 import { mapStream } from "../map.ts";
 import { type ReadPage, readPage, refuse } from "./read.ts";
@@ -41,7 +41,7 @@ export function paginate<Item = Unchecked>(
       invalid(name, "a path or a function", finder);
     }
   }
-  checkCount(concurrency, "concurrency");
+  fromOne(concurrency, "concurrency");
   if (from !== undefined && from !== null) checkPosition(from);
 
   const first = { client, url: `${url}`, options: callOptions };
