@@ -342,3 +342,20 @@ test("nextLink finds the next link among any others", () => {
   });
   fc.assert(property, { seed: 6 });
 });
+
+test("numbered pages are compared as they came, whatever a schema or the loop makes of them", async () => {
+  const { api } = apiOf(listOf(3, 1, false));
+  const list = (options: PaginateOptions) =>
+    collect(paginate(api, "list", { page: true, ...options }));
+  assert.deepEqual(await list({ schema: z.coerce.bigint() }), [0n, 1n, 2n]);
+  assert.deepEqual(await list({ items: (body) => body.data.map(BigInt) }), [0n, 1n, 2n]);
+  assert.deepEqual(await list({ schema: z.number().transform(() => "n") }), ["n", "n", "n"]);
+
+  const deaf = apiOf(() => Response.json([{ id: 1 }]));
+  await assert.rejects(async () => {
+    for await (const item of paginate(deaf.api, "list", { page: true })) {
+      item.seen = true;
+      assert.ok(deaf.sent.length < 5);
+    }
+  }, /same page twice/);
+});

@@ -50,7 +50,7 @@ export function paginate<Item = Unchecked>(
     style,
     concurrency,
     fetchPage: (request, signal) =>
-      readPage(sendPage(first, request, signal), { items, schema, total }),
+      readPage(sendPage(first, request, signal), { items, schema, total }, style.counted),
   };
   const start: Position = from ?? { version: 1, ...style.start, skip: 0 };
   const outer = options.signal ?? undefined;
@@ -114,13 +114,13 @@ async function* walk<Item>(
         mayGuess = false;
         break;
       }
-      const page = await attempt.page;
+      const { print, ...page } = await attempt.page;
       const { items, response } = page;
-      if (style.counted && items.length && isSame(items, previous?.items)) {
+      if (print && print === previous?.print) {
         refuse(response, "The server gave the same page twice: check the parameter's name");
       }
       visited.add(key).add(JSON.stringify({ url: response.url }));
-      previous = page;
+      previous = { ...page, print };
 
       // This page is sound even if the way to the next isn't, so it is yielded first.
       let request: PageRequest | undefined;
@@ -154,9 +154,4 @@ function* forecast(style: Style, position: Position, previous?: ReadPage): Gener
     if (!size || (before += size) >= (previous.total ?? 0)) return;
     request = style.guess?.(request, size);
   }
-}
-
-function isSame(items: unknown[], others?: unknown[]): boolean {
-  return items.length === others?.length &&
-    items.every((item, index) => JSON.stringify(item) === JSON.stringify(others[index]));
 }

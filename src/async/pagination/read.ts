@@ -11,7 +11,10 @@ import {
 } from "./types.ts";
 
 /** A page with what it says of the whole list. */
-export type ReadPage<Item = unknown> = Omit<Page<Item>, "position">;
+export interface ReadPage<Item = unknown> extends Omit<Page<Item>, "position"> {
+  /** Its items as they came, before a schema or the caller could change them. */
+  readonly print?: string;
+}
 
 const USUAL_FIELDS = ["items", "data", "results", "records", "value"];
 
@@ -32,6 +35,7 @@ export function find(
 export async function readPage<Item>(
   pending: ResponsePromise,
   options: PagingOptions<Item>,
+  takesPrint?: boolean,
 ): Promise<ReadPage<Item>> {
   const body = await pending.json();
   const response = await pending;
@@ -47,6 +51,7 @@ export async function readPage<Item>(
     refuse(response, `Option "items" doesn't lead to an array in this page`);
   }
   const items = [...found as Item[] ?? []];
+  const print = takesPrint && items.length ? JSON.stringify(items, spellBigInt) : undefined;
   if (options.schema) {
     for (const [index, item] of items.entries()) {
       items[index] = await validate(options.schema, item, `Item ${index}`, response, exchange.call);
@@ -55,7 +60,12 @@ export async function readPage<Item>(
 
   const { total: finder = () => response.header("x-total-count") } = options;
   const total = finder && `${await find(finder, page)}`;
-  return { ...page, items, total: total && /^\d+$/.test(total) ? +total : undefined };
+  return { ...page, items, print, total: total && /^\d+$/.test(total) ? +total : undefined };
+}
+
+/** An `items` function may have made some. */
+function spellBigInt(_name: string, value: unknown): unknown {
+  return typeof value === "bigint" ? `${value}` : value;
 }
 
 function usualItems(body: Record<string, unknown> | null, response: FetchResponse): unknown {
