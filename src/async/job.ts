@@ -25,13 +25,18 @@ export interface AbortOptions {
 /** Deep enough for a combinator's result inside another's. */
 const RELEASE_DEPTH = 3;
 
-/** Frees the bodies in a result that nobody will get, except that of `kept`. */
-export function release(value: unknown, kept?: unknown, depth = RELEASE_DEPTH): void {
-  if (!value || value === kept) return;
-  if (value instanceof NativeResponse) discard(value);
-  else if (depth && (Array.isArray(value) || value.constructor === Object)) {
-    for (const inner of Object.values(value)) release(inner, kept, depth - 1);
-  }
+/** The responses in a result, also those inside arrays and plain objects. */
+function responsesIn(value: unknown, depth = RELEASE_DEPTH): Response[] {
+  if (value instanceof NativeResponse) return [value];
+  const isNested = depth && (Array.isArray(value) || value?.constructor === Object);
+  return isNested ? Object.values(value!).flatMap((inner) => responsesIn(inner, depth - 1)) : [];
+}
+
+/** Frees the bodies in a result that nobody will get, except those that `kept` holds too. */
+export function release(value: unknown, kept?: unknown): void {
+  const responses = responsesIn(value);
+  const spared = new Set(responses.length ? responsesIn(kept) : []);
+  for (const response of responses) if (!spared.has(response)) discard(response);
 }
 
 /** A task that has been started. Its rejection is never unhandled. */

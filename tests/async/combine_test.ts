@@ -289,3 +289,14 @@ test("graph takes a chain deeper than the call stack", async () => {
   );
   assert.equal((await graph(Object.fromEntries(tasks))).t19999, 19_999);
 });
+
+test("a response that a loser shares with the winner stays readable", async () => {
+  const shared = new Response("shared");
+  const own = endless();
+  const winner = await race([
+    () => ({ shared }),
+    () => delay(1).then(() => [shared, own.response]),
+  ]);
+  while (!own.cancelled) await settle();
+  assert.equal(await (winner as { shared: Response }).shared.text(), "shared");
+});
