@@ -1,4 +1,6 @@
+import { systemClock } from "../http/clock.ts";
 import { invalid } from "../http/invalid.ts";
+import { ignore, within } from "../http/wait.ts";
 import { checkFunction, checkOptions, type OptionName, toList } from "./checks.ts";
 import { interruptible } from "./interruptible.ts";
 import { type AbortOptions, release } from "./job.ts";
@@ -27,7 +29,7 @@ export interface MapOptions<Mode extends ErrorMode = ErrorMode> extends AbortOpt
   concurrency?: number;
   /** Default: `"stop"`. */
   errors?: Mode;
-  /** Runs for each item that has ended. */
+  /** Runs for each item that has ended. A promise that it gives is awaited. */
   onProgress?: (progress: MapProgress) => void;
 }
 
@@ -126,7 +128,8 @@ async function* slide<Item, Delivered>(
         failed++;
       }
       try {
-        onProgress?.({ done, failed, total });
+        const told: unknown = onProgress?.({ done, failed, total });
+        if (told instanceof Promise) await within(told, signal, systemClock, Infinity, ignore);
       } catch (error) {
         release(outcome);
         throw error;

@@ -183,3 +183,11 @@ test("map, mapStream and batch refuse bad input by name", async () => {
   await assert.rejects(batch([1], same, { size: 0.5 }), /"options.size"/);
   assert.throws(() => mapStream([1], undefined as never), /"fn"/);
 });
+
+test("an async onProgress that fails stops the map, and one that hangs can be aborted", async () => {
+  await assert.rejects(map([1, 2], (n) => n, { onProgress: () => Promise.reject(boom) }), isBoom);
+
+  const controller = new AbortController();
+  const onProgress = () => new Promise(() => controller.abort(boom));
+  await assert.rejects(map([1], (n) => n, { onProgress, signal: controller.signal }), isBoom);
+});
