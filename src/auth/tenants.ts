@@ -1,3 +1,4 @@
+import { within } from "../http/wait.ts";
 import type { Call } from "../options/call.ts";
 import type { AuthScheme } from "../options/types.ts";
 import { bearer } from "./bearer.ts";
@@ -56,6 +57,9 @@ interface Entry {
   users: number;
 }
 
+/** All of a tenant's calls wait for one lookup, so one that hung would hold them for good. */
+const LOOKUP_TIMEOUT = 30_000;
+
 const CHECKS = {
   credentials: (value: unknown, name: string) =>
     (typeof value === "function" ? value : record(value, name)) as TenantsOptions["credentials"],
@@ -88,7 +92,16 @@ export function tenants(options: TenantsOptions): TenantsScheme {
     entries.set(tenant, entry);
     entry.users++;
     try {
-      const ask = async () => entry.scheme = toScheme(await credentials(tenant), tenant);
+      const ask = async () => {
+        const found = Promise.resolve(credentials(tenant));
+        const expired = () =>
+          new AuthError(
+            "ERR_TENANT",
+            `Finding tenant ${quote(tenant)} took over ${LOOKUP_TIMEOUT} ms`,
+          );
+        const answer = await within(found, undefined, call.options.clock, LOOKUP_TIMEOUT, expired);
+        return entry.scheme = toScheme(answer, tenant);
+      };
       return await use(entry.scheme ?? await entry.lookup.join(call, ask));
     } finally {
       // Names that lead nowhere must not push real tenants out.

@@ -3,7 +3,7 @@ import { test } from "node:test";
 import { apiKey, bearer, tenants } from "../../src/auth/mod.ts";
 import { until } from "../support/until.ts";
 import { wired } from "../support/wire.ts";
-import { latch, times } from "./world.ts";
+import { latch, times, World } from "./world.ts";
 
 const echo = ({ headers }) => Response.json(headers);
 
@@ -105,4 +105,17 @@ test("all keys the results by tenant, a few at a time, and a failure spoils no o
     tenants({ credentials: () => "t" }).all(request),
     /"all.tenants" takes a list/,
   );
+});
+
+test("a lookup that never ends fails its calls, and the next call asks again", async () => {
+  const world = new World();
+  const asked = latch();
+  let lookups = 0;
+  const credentials = () => lookups++ ? "access-0" : (asked.open(), new Promise<never>(() => {}));
+  const api = world.client(tenants({ credentials }), { tenant: "acme" });
+  const failure = assert.rejects(api.get("me"), { code: "ERR_TENANT", message: /30000 ms/ });
+  await asked.opened;
+  await world.clock.advance("30s");
+  await failure;
+  assert.equal((await api.get("me").json()).token, "access-0");
 });

@@ -123,3 +123,50 @@ test("the lock is extended while the provider is slow, and released after a fail
   await failed;
   assert.deepEqual([steps, world.clock.pending], [["extend", "extend", "release"], 0]);
 });
+
+test("the tokens of a sign-in outlast a store that is down, and replace those in it", async () => {
+  for (const failing of ["get", "lock"]) {
+    const world = new World();
+    const memory = new MemoryStore();
+    let isDown = false;
+    const check = (name) => assert.ok(!isDown || name !== failing, "down");
+    const lease = { extend: () => Promise.resolve(true), release: () => Promise.resolve() };
+    const store = {
+      get: (key) => (check("get"), memory.get(key)),
+      set: (key, value) => memory.set(key, value),
+      lock: () => (check("lock"), Promise.resolve(lease)),
+    };
+    const open = () => refreshToken({ ...CLIENT, store, storeKey: "user-1" });
+    const auth = open();
+    await auth.setTokens({ accessToken: "of-the-last-user" });
+    isDown = true;
+    await assert.rejects(auth.setTokens(SAVED), { code: "ERR_TOKEN_STORE" });
+    isDown = false;
+    assert.equal(await tokenOf(world.client(auth)), "access-0");
+    assert.equal((await open().getTokens()).refreshToken, "refresh-0");
+  }
+});
+
+test("a call made while a lone refresh token is being set waits for an access token", async () => {
+  const world = new World();
+  const auth = refreshToken({ ...CLIENT, store: new MemoryStore(), storeKey: "user-1" });
+  await Promise.all([auth.setTokens({ refreshToken: "refresh-0" }), tokenOf(world.client(auth))]);
+  assert.deepEqual(world.calls.map(({ headers }) => headers.get("authorization")), [
+    "Bearer access-1",
+  ]);
+});
+
+test("a store that never answers fails the call at the timeout, and not the next", async () => {
+  for (const method of ["get", "set"]) {
+    const world = new World();
+    const store = new MemoryStore();
+    const asked = latch();
+    store[method] = () => (delete store[method], asked.open(), new Promise(() => {}));
+    const api = world.client(clientCredentials({ ...CLIENT, store, timeout: "2s" }));
+    const failure = assert.rejects(tokenOf(api), { code: "ERR_TOKEN_STORE", message: /2000 ms/ });
+    await asked.opened;
+    await world.clock.advance("2s");
+    await failure;
+    assert.equal(await tokenOf(api), "access-1");
+  }
+});

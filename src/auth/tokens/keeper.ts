@@ -27,6 +27,8 @@ export interface TokenSource {
 }
 
 const LONGEST_MARGIN = 300_000;
+/** What a sign-in replaces, until the store has told its revision. */
+const WHATEVER_IS_STORED = "*";
 
 /** When to renew: with a fifth of the lifetime left, but at most five minutes. */
 export function renewalTime(now: number, expiresAt: number): number {
@@ -50,10 +52,10 @@ export class TokenKeeper {
   constructor(source: TokenSource, settings: TokenSettings) {
     this.#source = source;
     this.#settings = settings;
-    const { store, storeKey: user = source.user } = settings;
+    const { store, storeKey: user = source.user, timeout = TOKEN_TIMEOUT } = settings;
     if (!store) return;
     if (!user) refuse(`${source.scheme}.storeKey`, "text that names the user in the store", user);
-    this.#shelf = new Shelf(store, JSON.stringify([source.issuer, user]));
+    this.#shelf = new Shelf(store, JSON.stringify([source.issuer, user]), timeout);
   }
 
   /** Sends `call` with a token, and once more with a newer one if that is refused. */
@@ -90,8 +92,9 @@ export class TokenKeeper {
     try {
       const join = () => this.#renewal.join(caller, () => this.#renew(caller));
       const grant = await join();
-      // The renewal that brought the refused token may not have ended yet.
-      return grant.revision === refused?.revision ? await join() : grant;
+      // That may have been the renewal that brought the refused token, or a sign-in without one.
+      const isUnfit = grant.revision === refused?.revision || !grant.tokens.accessToken;
+      return isUnfit ? await join() : grant;
     } catch (error) {
       const old = this.#held;
       if (caller.signal?.aborted || !usable(old)) throw error;
@@ -106,14 +109,14 @@ export class TokenKeeper {
   async replace(caller: Caller, fields: Fields): Promise<Partial<Tokens>> {
     const { clock } = caller.options;
     const grant = toGrant(readTokens(fields, clock.now()), clock.now());
-    const keep = async () => {
-      this.#held = undefined;
-      return this.#keep(grant, (await this.#shelf?.load())?.revision, clock);
-    };
+    const keep = async () => this.#keep(grant, (await this.#shelf?.load(clock))?.revision, clock);
     // A renewal of the old tokens must end first, or it would write over these.
     for (let started = false; !started;) {
       await this.#renewal.join(caller, () => {
         started = true;
+        this.#held = undefined;
+        // The store may fail before the saving begins, and a code can't be exchanged twice.
+        this.#unsaved = { grant, replaces: WHATEVER_IS_STORED };
         return this.#shelf?.locked(clock, keep) ?? keep();
       }).catch((error) => started && Promise.reject(error));
     }
@@ -150,11 +153,12 @@ export class TokenKeeper {
 
   /** Takes up what the store has, or else the starting tokens. Tells whether the store had any. */
   async #catchUp(caller: Caller): Promise<boolean> {
-    const stored = await this.#shelf?.load();
+    const { clock } = caller.options;
+    const stored = await this.#shelf?.load(clock);
     if (stored) this.#held = stored;
     const initial = !this.#held && await this.#source.initial?.(caller);
     if (initial) {
-      const now = caller.options.clock.now();
+      const now = clock.now();
       this.#held = toGrant(readTokens(initial, now), now);
     }
     return !!stored;
@@ -198,7 +202,7 @@ export class TokenKeeper {
   async #keep(grant: Grant, replaces: string | undefined, clock: Clock): Promise<Grant> {
     const { onTokens } = this.#settings;
     this.#unsaved = { grant, replaces };
-    await this.#shelf?.save(grant, clock.now());
+    await this.#shelf?.save(grant, clock);
     if (onTokens && grant.tokens.accessToken) {
       await this.bound(
         onTokens({ ...grant.tokens as Tokens }),
@@ -214,10 +218,11 @@ export class TokenKeeper {
   async #finishSaving(clock: Clock): Promise<void> {
     if (!this.#unsaved) return;
     const { grant, replaces } = this.#unsaved;
-    const stored = await this.#shelf?.load();
-    const overtaken = stored && stored.revision !== replaces && stored.revision !== grant.revision;
+    const revision = (await this.#shelf?.load(clock))?.revision;
+    const expected = replaces === WHATEVER_IS_STORED ? revision : replaces;
+    const overtaken = revision && revision !== expected && revision !== grant.revision;
     if (overtaken) this.#unsaved = undefined;
-    else await this.#keep(grant, replaces, clock);
+    else await this.#keep(grant, expected, clock);
   }
 }
 

@@ -11,7 +11,7 @@ export interface TokenOptions {
   storeKey?: string;
   /** Is given new tokens, and awaited, before they are used. */
   onTokens?: (tokens: Tokens) => unknown;
-  /** Bounds each attempt to get a token, and `onTokens`. Default: 30 s. */
+  /** Bounds each attempt to get a token, each use of the store, and `onTokens`. Default: 30 s. */
   timeout?: Duration;
 }
 

@@ -1,7 +1,7 @@
 import type { Clock } from "../../http/clock.ts";
-import { ignore, sleep } from "../../http/wait.ts";
+import { ignore, sleep, within } from "../../http/wait.ts";
 import { decodeText } from "../../response/decode.ts";
-import type { Lease, Store } from "../../stores/store.ts";
+import type { Awaitable, Lease, Store } from "../../stores/store.ts";
 import { fingerprint, utf8 } from "../encoding.ts";
 import { AuthError } from "../errors.ts";
 import { every } from "../shared_work.ts";
@@ -32,17 +32,19 @@ const localLocks = new WeakMap<Store, Map<string, { until: number }>>();
 export class Shelf {
   readonly #store: Store;
   readonly #name: string;
+  readonly #timeout: number;
 
   /** Only a hash of `name` reaches the store, so it may hold secrets. */
-  constructor(store: Store, name: string) {
+  constructor(store: Store, name: string, timeout: number) {
     this.#store = store;
     this.#name = name;
+    this.#timeout = timeout;
   }
 
   /** The stored grant. One that is damaged counts as none. */
-  load(): Promise<Grant | undefined> {
+  load(clock: Clock): Promise<Grant | undefined> {
     return this.#use("load", async (key) => {
-      const bytes = await this.#store.get(key);
+      const bytes = await this.#bound(this.#store.get(key), clock);
       let stored;
       try {
         stored = bytes && JSON.parse(decodeText(bytes));
@@ -55,11 +57,12 @@ export class Shelf {
   }
 
   /** Stores `grant`, for as long as it is of any use. */
-  save(grant: Grant, now: number): Promise<void> {
+  save(grant: Grant, clock: Clock): Promise<void> {
+    const now = clock.now();
     const { refreshToken, expiresAt } = grant.tokens;
     const ttl = refreshToken || !expiresAt ? undefined : Math.max(1, Math.ceil(expiresAt - now));
     const bytes = utf8(JSON.stringify({ version: VERSION, ...grant }));
-    return this.#use("save", (key) => this.#store.set(key, bytes, { ttl }));
+    return this.#use("save", (key) => this.#bound(this.#store.set(key, bytes, { ttl }), clock));
   }
 
   /** Runs `work` while no other user of the store does. */
@@ -67,7 +70,9 @@ export class Shelf {
     const lease = await this.#use("lock", async (key) => {
       for (const end = clock.now() + LOCK_PATIENCE; clock.now() < end;) {
         const store = this.#store;
-        const lease = store.lock ? await store.lock(key, LOCK_TIME) : lockHere(store, key, clock);
+        const lease = store.lock
+          ? await this.#bound(store.lock(key, LOCK_TIME), clock)
+          : lockHere(store, key, clock);
         if (lease) return lease;
         await sleep(LOCK_POLL * (0.5 + clock.random()), clock);
       }
@@ -79,8 +84,14 @@ export class Shelf {
     } finally {
       stopExtending();
       // A lock that can't be released runs out.
-      await lease.release().catch(ignore);
+      await this.#bound(lease.release(), clock).catch(ignore);
     }
+  }
+
+  /** All calls wait for one renewal, so an answer that never came would hold them for good. */
+  #bound<T>(answer: Awaitable<T>, clock: Clock): Promise<T> {
+    const expired = () => new Error(`the store took over ${this.#timeout} ms`);
+    return within(Promise.resolve(answer), undefined, clock, this.#timeout, expired);
   }
 
   async #use<T>(verb: string, action: (key: string) => T | Promise<T>): Promise<T> {
