@@ -94,7 +94,7 @@ function toCookie(fields: Fields, isOurs: boolean, place: string): Cookie {
     value: encode(field("value", "string")),
     domain,
     hostOnly: field("hostOnly", "boolean", domain[0] !== "."),
-    path: field("path", "string", "/"),
+    path: field<string>("path", "string", "") || "/",
     secure: field("secure", "boolean", false),
     httpOnly: field("httpOnly", "boolean", false),
     expires: isOurs ? time : fromUnixTime(time ?? 0),

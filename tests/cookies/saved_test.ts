@@ -199,3 +199,8 @@ describe("cookies as JSON", () => {
     );
   });
 });
+
+test("an empty path in a list of cookies is the root, as in cookies.txt", () => {
+  const jar = parseCookiesJson([{ name: "a", value: "1", domain: "example.com", path: "" }]);
+  assert.equal(jar.getCookieString("https://example.com/any"), "a=1");
+});
