@@ -20,17 +20,19 @@ export function formDecode(text: string): string {
 
 /** Hides values in `name=value` pairs, wherever they are: a query, a fragment, a form or prose. */
 export function redactPairs(text: string, policy: Policy, isForm?: boolean): string {
-  const valueAt = isForm ? /[^&]*/y : /"([^"]*)"|[^&#\s"<>]*/y;
+  const valueAt = isForm ? /[^&]*/y : /"([^"]*)"|'([^']*)'(?=[\s/>,;)]|$)|[^&#\s"<>]*/y;
   let result = "";
   let done = 0;
   for (const { 0: whole, 1: given, index } of text.matchAll(/(?<![\w.%+[\]-])([\w.%+[\]-]+)=/g)) {
     // In `card[pin]` and `auth[0]`, each step is a name.
     if (index < done || !formDecode(given!).split("[").some(policy.isSecret)) continue;
     const start = valueAt.lastIndex = index + whole.length;
-    const [value, quoted] = valueAt.exec(text)!;
-    if (!value) continue;
-    const hidden = policy.hide(quoted ?? formDecode(value));
-    result += text.slice(done, start) + (quoted === undefined ? hidden : `"${hidden}"`);
+    const [value, doubly, singly] = valueAt.exec(text)!;
+    // Only the padding of Base64, whose last letters may spell anything.
+    if (/^=?$/.test(value)) continue;
+    const quoted = doubly ?? singly;
+    const quote = quoted === undefined ? "" : value[0];
+    result += text.slice(done, start) + quote + policy.hide(quoted ?? formDecode(value)) + quote;
     done = start + value.length;
   }
   // An encoded value may be a secret, or a URL or JSON that holds one.

@@ -90,7 +90,9 @@ export function createRedactor(
 
   const hideValues = (text: string) => redactValues(text, knownValues());
 
-  const header = (name: string, value: string) => isSecret(name) ? REDACTED : scrub(value);
+  // JSON that is written anew has lost its escapes, and a header holds only bytes.
+  const header = (name: string, value: string) =>
+    isSecret(name) ? REDACTED : scrub(value).replace(/[\u0100-\uffff]/g, escapeInJson);
   const body = (text: string, type?: string | null) => scrub(text, mediaType(type));
 
   return {
@@ -129,6 +131,10 @@ export function redactorFor(call: Call): Redactor {
   const redactor = createRedactor(redact, call.state.secrets ??= []);
   redactor.learn(call);
   return redactor;
+}
+
+function escapeInJson(char: string): string {
+  return `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`;
 }
 
 function entriesOf(headers: HeaderMap | Headers): [string, string][] {

@@ -152,3 +152,17 @@ test("hostile nesting is hidden whole, and never overflows the stack", () => {
   assert.match(redactor.body(`${"[".repeat(50_000)}{"key":"s3"}`), /\[{"key":"\[REDACTED]"}$/);
   assert.equal(redactor.body(`{"key":"${"\\n".repeat(500_000)}"}`), '{"key":"[REDACTED]"}');
 });
+
+test("Base64 whose letters spell a secret's name is left alone", () => {
+  assertHides('{"data":"QUJDxsRfREVGRw==","more":"AAA/Sig=="}');
+});
+
+test("a value in single quotes goes whole, and the markup stays sound", () => {
+  assert.equal(redactor.text("<a token='s3 s4' b='1'/>"), "<a token='[REDACTED]' b='1'/>");
+  assert.equal(redactor.text("?token='s3's4&b=1"), "?token=[REDACTED]&b=1");
+});
+
+test("JSON in a header is still a header's value", () => {
+  const json = (token: string) => `{"url":"https://a.test/\\u4e2d?token=${token}"}`;
+  assert.equal(redactor.header("api-arg", json("s3")), json("[REDACTED]"));
+});
