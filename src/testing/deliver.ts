@@ -38,15 +38,20 @@ export async function deliver(reply: Reply, to: Recipient): Promise<Response> {
   if (reply.failure) throw reply.failure();
   const { status, statusText = Status.phrase(status), headers } = reply;
   const body = to.method === "HEAD" || Status.isEmpty(status) ? null : transmit(reply, to);
-  // Servers do send statuses such as 999, which the constructor refuses.
-  const response = new Response(body, { status: Math.min(status, 599), statusText, headers });
-  return disguise(response, to.url, status);
+  // Servers do send statuses such as 999, and status texts in UTF-8, which the constructor refuses.
+  const response = new Response(body, {
+    status: Math.min(status, 599),
+    statusText: statusText.replace(/[^\t -~]/g, "?"),
+    headers,
+  });
+  return disguise(response, to.url, status, statusText);
 }
 
 /** Gives a constructed response what only a fetched one has. */
-function disguise(response: Response, url: string, status: number): Response {
+function disguise(response: Response, url: string, status: number, statusText: string): Response {
   override(response, "url", url);
   override(response, "status", status);
+  override(response, "statusText", statusText);
   if (runtime !== "workerd") override(response, "type", "basic");
   if (runtime !== "bun") {
     for (const name of ["set", "append", "delete"]) {
@@ -64,7 +69,7 @@ function refuseChange(): never {
 export function keepOnClone(response: Response): Response {
   override(response, "clone", () => {
     const copy: Response = Object.getPrototypeOf(response).clone.call(response);
-    for (const name of ["url", "status", "type", "redirected"] as const) {
+    for (const name of ["url", "status", "statusText", "type", "redirected"] as const) {
       override(copy, name, response[name]);
     }
     return keepOnClone(copy);

@@ -290,3 +290,13 @@ test("record() takes the client's own response, and refuses a body that has been
     ["hello"],
   );
 });
+
+test("a status text in UTF-8, as Bun and browsers save it, replays and is recorded again", async () => {
+  const response = { status: 200, statusText: "成功", text: "done" };
+  const file = { version: 1, recordings: [{ request: { method: "GET", url: API }, response }] };
+  const recorder = new Recorder();
+  const fetch = recorder.wrap(new Recorder().importFromJson(file, { install: false }).fetch);
+  assert.equal((await fetch(API)).clone().statusText, "成功");
+  assert.equal(await get(API, { fetch }).text(), "done");
+  assert.equal(recorder.getRecordings()[1]!.response!.statusText, "成功");
+});
