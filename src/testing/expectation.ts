@@ -22,6 +22,11 @@ export function differ(expected: unknown, actual: unknown, path: string[]): Diff
   }
   if (expected instanceof Date) return unless(expected.toJSON() === actual);
   if (expected instanceof Uint8Array) return unless(sameBytes(expected, actual as Uint8Array));
+  if (expected instanceof Blob) {
+    // It has no fields of its own, and would match any file.
+    const { name, size, type } = expected as File;
+    return differ({ size, ...name && { name }, ...type && { type } }, actual, path);
+  }
   if (typeof expected !== "object" || !expected) return unless(expected === actual);
 
   const isAlike = Array.isArray(expected)

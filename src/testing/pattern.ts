@@ -121,7 +121,11 @@ export class Pattern {
 
     const { query, headers, json, form, body } = this.#details;
     return differFields(query ?? {}, "query", (name) => request.query.getAll(name)) ??
-      differFields(headers ?? {}, "headers", (name) => [request.headers.get(name) ?? undefined]) ??
+      differFields(
+        headers ?? {},
+        "headers",
+        (name, isList) => valuesIn(request.headers, name, isList),
+      ) ??
       differFields(form ?? {}, "form", (name) => request.form.getAll(name)) ??
       (json === undefined ? undefined : differ(json, request.json, ["json"])) ??
       (body === undefined || body === null
@@ -174,17 +178,23 @@ function decode(url: string): string {
   }
 }
 
+/** A repeated header arrives as one, joined by commas. */
+function valuesIn(headers: Headers, name: string, isList: boolean): string[] {
+  const value = headers.get(name);
+  return value === null ? [] : isList ? value.split(/, */) : [value];
+}
+
 /** Fields travel as text, and a name may repeat. */
 function differFields(
   wanted: Readonly<Record<string, unknown>>,
   part: string,
-  valuesOf: (name: string) => unknown[],
+  valuesOf: (name: string, isList: boolean) => unknown[],
 ): Difference | undefined {
   const asSent = (value: unknown) => /number|boolean/.test(typeof value) ? `${value}` : value;
   // `Headers` and `URLSearchParams` have no keys of their own, and would match anything.
   const pairs = Symbol.iterator in wanted ? wanted as Iterable<[string, unknown]> : undefined;
   for (const [name, expected] of pairs ?? Object.entries(wanted)) {
-    const values = valuesOf(name);
+    const values = valuesOf(name, Array.isArray(expected));
     const difference = Array.isArray(expected)
       ? differ(expected.map(asSent), values, [part, name])
       : differ(asSent(expected), values.length > 1 ? values : values[0], [part, name]);

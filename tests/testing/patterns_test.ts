@@ -119,3 +119,20 @@ test("a glob agrees with the RegExp that it stands for, and is at distance 0 jus
   fc.assert(property, { seed: 3, numRuns: 1000 });
   assert.equal(matchesGlob(`${"*a".repeat(50)}*b`, "a".repeat(100_000)), false);
 });
+
+test("a list stands for a repeated header, and a File for its name and size", async () => {
+  const body = new FormData();
+  body.set("report", new File(["abc"], "a.csv"));
+  const init = { method: "POST", body, headers: new Headers([["x-tag", "a"], ["x-tag", "b"]]) };
+  const cases: [RequestPattern, boolean][] = [
+    [{ headers: { "x-tag": ["a", "b"] } }, true],
+    [{ headers: { "x-tag": "a, b" } }, true],
+    [{ headers: { "x-tag": ["a"] } }, false],
+    [{ form: { report: new File(["abc"], "a.csv") } }, true],
+    [{ form: { report: new File(["abc"], "b.csv") } }, false],
+    [{ form: { report: new File(["abcd"], "a.csv") } }, false],
+  ];
+  for (const [pattern, expected] of cases) {
+    assert.equal(await matches(pattern, "https://a.test/", init), expected);
+  }
+});
