@@ -1,6 +1,7 @@
 import { invalid } from "../http/invalid.ts";
 import { fields } from "../options/fields.ts";
 import type { Rule } from "../options/rules.ts";
+import { formDecode } from "../redact/formats.ts";
 import { runtime } from "./runtime.ts";
 
 /** A proxy for each scheme, and the hosts that use none. */
@@ -27,9 +28,16 @@ const proxyUrl: Rule = (value, name) => {
   const url = (typeof value === "string" || value instanceof URL) &&
     URL.parse(text.includes("://") ? text : `http://${text}`);
   // A raw `/`, `?` or `#` in a password would make the user's name the host.
-  return url && /^(https?|socks5h?):\/\/([^/?#%]|%[\da-f]{2})+\/?$/i.test(url.href)
+  return url && /^(https?|socks5h?):\/\/([^/?#%]|%[\da-f]{2})+\/?$/i.test(url.href) &&
+      // Agents take the password as text, so its bytes have to be UTF-8.
+      !formDecode(url.href).includes("\ufffd")
     ? url.href
-    : invalid(name, "an http, https or socks5 URL, its password percent-encoded", value, true);
+    : invalid(
+      name,
+      "an http, https or socks5 URL, its password percent-encoded UTF-8",
+      value,
+      true,
+    );
 };
 
 /** A host with an optional port or prefix length. An IPv6 address is in brackets. */

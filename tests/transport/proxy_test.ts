@@ -80,6 +80,7 @@ test("a bad proxy is refused without being quoted", () => {
     const proxy of [
       "",
       "u:hunter2%@p.test",
+      "u:hunter2%e4@p.test",
       "ftp://u:hunter2@p.test",
       "http://u:1/hunter2@p.test",
       8080,
