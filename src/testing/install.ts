@@ -1,3 +1,6 @@
+import { UnsupportedError } from "../transport/capabilities.ts";
+import type { DnsCache } from "../transport/dns_cache.ts";
+import { looksUp } from "../transport/route.ts";
 import { ambient, FROM_PIPELINE, globalFetch } from "../transport/send.ts";
 import { asFetch } from "./as_fetch.ts";
 import type { Interceptor, Send } from "./outgoing.ts";
@@ -18,7 +21,14 @@ let installed: (Placement & { readonly intercept: Interceptor })[] = [];
 let replaced: typeof fetch | undefined;
 
 /** Sends past every installed interceptor. */
-export const network: Send = async ({ url, init }) => await globalFetch(url, { ...init });
+export const network: Send = async ({ url, init, call }) => {
+  // The client leaves its resolver out for a mock, so the system's would choose where this goes.
+  if (call && looksUp(call) && (call.options as { dnsCache?: DnsCache }).dnsCache!.hasOwnResolver) {
+    const reason = `Can't use a "dnsCache" with a resolver through a recorder or past a mock`;
+    throw new UnsupportedError("ERR_UNSUPPORTED", reason, call);
+  }
+  return await globalFetch(url, { ...init });
+};
 
 /** Puts `intercept` in front of the network for every client. Returns what removes it. */
 export function install(intercept: Interceptor, placement: Placement): () => void {

@@ -37,6 +37,13 @@ export function usesNetwork({ options }: Call): boolean {
   return options.fetch ? options.fetch === nativeFetch : !ambient.fetch;
 }
 
+/** Whether a `dnsCache` has a name to look up for `call`. A proxy looks names up itself. */
+export function looksUp({ options, credentials, url }: Call): boolean {
+  const { dnsCache, proxy }: TransportSettings = options;
+  return !!dnsCache && !(credentials as TransportSettings).unixSocket && !proxyFor(proxy, url) &&
+    !isAddress(hostOf(new URL(url)));
+}
+
 /** Works out the route. It drops the hints that can't be followed, and refuses anything more. */
 export function routeOf(call: Call): Route {
   const options: TransportSettings = call.options;
@@ -102,8 +109,7 @@ export function routeOf(call: Call): Route {
     }
   }
 
-  // A proxy looks names up itself.
-  if (options.dnsCache && !proxy && !socket && !isAddress(hostOf(new URL(call.url)))) {
+  if (looksUp(call)) {
     const dns = connectionsOf(options).dnsCache(options);
     const hook = secure ? "dnsCacheHttps" : "dnsCache";
     if (dns.hasOwnResolver) insist(hook, 'a "dnsCache" with a resolver for this URL');

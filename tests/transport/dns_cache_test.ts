@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { createClient, DnsCache } from "../../mod.ts";
-import { FakeClock } from "../../src/testing/mod.ts";
+import { FakeClock, MockServer, Recorder } from "../../src/testing/mod.ts";
 import { freePort } from "../support/programs.ts";
 import { reply, serveRaw } from "../support/raw_server.ts";
 
@@ -110,4 +110,14 @@ test("a host that can't be reached is looked up again for the retry", async () =
   await using client = createClient({ dnsCache, retryDelay: 0 });
   await assert.rejects(client.get(`http://localhost:${await freePort()}`));
   assert.equal(asked.length, 2);
+});
+
+test("a resolver of one's own is never gone around by a recorder, and a mock needs none", async () => {
+  await using server = await serveRaw(reply(200, "real"));
+  const { asked, dns } = counting();
+  await using api = createClient({ baseUrl: `http://localhost:${server.port}`, dnsCache: dns });
+  const recorded = api.get("", { fetch: new Recorder().wrap() });
+  await assert.rejects(recorded, { code: "ERR_UNSUPPORTED" });
+  assert.equal(await api.get("", { fetch: new MockServer({ "*": "mock" }).fetch }).text(), "mock");
+  assert.deepEqual([server.requests.length, asked], [0, []]);
 });
