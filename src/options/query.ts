@@ -23,6 +23,7 @@ const MAX_DEPTH = 32;
 
 /** Any form of query as a record, so that it can be merged by name. */
 export function toRecord(query: Query, name: string): QueryRecord {
+  if (query.constructor === Object) return query as QueryRecord;
   if (query instanceof Map) return Object.fromEntries(query);
   if (isData(query) && !(Symbol.iterator in Object(query))) return query as QueryRecord;
   const record: Record<string, URLSearchParams> = Object.create(null);

@@ -44,7 +44,9 @@ export async function collect(
       let size = reader && !cutAt && declared > limit ? declared : 0;
       while (size <= limit) {
         const chunk = (await reader?.read())?.value;
-        if (!chunk) return concat(chunks, size);
+        // Most small bodies come in one chunk, which needs no copy unless it is a pooled Buffer.
+        const isWhole = !chunk && chunks.length === 1 && chunks[0]!.constructor === Uint8Array;
+        if (!chunk) return isWhole ? chunks[0] as Uint8Array<ArrayBuffer> : concat(chunks, size);
         chunks.push(chunk);
         size += chunk.length;
       }
