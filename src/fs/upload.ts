@@ -8,7 +8,7 @@ import { Call } from "../options/call.ts";
 import { fields } from "../options/fields.ts";
 import { accept } from "../options/rules.ts";
 import type { Middleware } from "../options/types.ts";
-import { checkClient, type Requester, withDefaultHeaders } from "../progress/reconnector.ts";
+import { checkClient, type Requester, withDefaultHeaders } from "../client/reconnector.ts";
 import { lazyBlob, withSizedBody } from "../progress/sized_body.ts";
 import { exchangeOf, timeoutError } from "../response/exchange.ts";
 import { throwHttpError } from "../response/parse.ts";

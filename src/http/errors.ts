@@ -100,6 +100,8 @@ export class RedirectError extends BaseError {
 export class LimitError extends BaseError {
   /** The literal name. */
   override readonly name = "LimitError";
+  /** The number of the line at fault, from a reader of `@x/fetch/stream`. */
+  declare readonly line?: number;
 }
 
 /** Attaches data that may hold secrets: no runtime prints or serializes a hidden getter's value. */

@@ -18,6 +18,8 @@ export class HttpError extends BaseError {
 export class ParseError extends BaseError {
   /** The literal name. */
   override readonly name = "ParseError";
+  /** The number of the line at fault, from a reader of `@x/fetch/stream`. */
+  declare readonly line?: number;
   /** The response. Its body can be read again, as text for instance. */
   declare readonly response: FetchResponse;
 }
@@ -26,6 +28,8 @@ export class ParseError extends BaseError {
 export class ValidationError extends BaseError {
   /** The literal name. */
   override readonly name = "ValidationError";
+  /** The number of the line at fault, from a reader of `@x/fetch/stream`. */
+  declare readonly line?: number;
   /** The response. */
   declare readonly response: FetchResponse;
   /** What the schema objected to. */

@@ -41,14 +41,20 @@ export async function collect(
     } else {
       const reader = exchange.reader = response.body?.getReader();
       const chunks: Uint8Array[] = [];
+      let blocks = 0;
+      let joined = 0;
       let size = reader && !cutAt && declared > limit ? declared : 0;
       while (size <= limit) {
         const chunk = (await reader?.read())?.value;
         // Most small bodies come in one chunk, which needs no copy unless it is a pooled Buffer.
         const isWhole = !chunk && chunks.length === 1 && chunks[0]!.constructor === Uint8Array;
         if (!chunk) return isWhole ? chunks[0] as Uint8Array<ArrayBuffer> : concat(chunks, size);
-        chunks.push(chunk);
         size += chunk.length;
+        // A chunk can cost far more than its length: Deno backs even one byte with 64 KiB.
+        if (chunks.push(chunk) > blocks + 255) {
+          chunks.push(concat(chunks.splice(blocks++), size - joined));
+          joined = size;
+        }
       }
       reader!.cancel().catch(ignore);
       if (cutAt) return concat(chunks, limit);

@@ -5,7 +5,7 @@ import { mediaType } from "../http/media_type.ts";
 import { fields } from "../options/fields.ts";
 import { accept, callback, count } from "../options/rules.ts";
 import type { Middleware } from "../options/types.ts";
-import { Reconnector, type Requester, withDefaultHeaders } from "../progress/reconnector.ts";
+import { Reconnector, type Requester, withDefaultHeaders } from "../client/reconnector.ts";
 import { runtime } from "../transport/runtime.ts";
 import { sizeRule } from "./line_reader.ts";
 import { successOf } from "./source.ts";

@@ -1,6 +1,6 @@
 import { LimitError, withHidden } from "../http/errors.ts";
 import { accept, type Rule } from "../options/rules.ts";
-import { readChunks } from "../progress/chunks.ts";
+import { readChunks } from "../response/chunks.ts";
 import { ParseError } from "../response/errors.ts";
 import { exchangeOf } from "../response/exchange.ts";
 import type { FetchResponse } from "../response/response.ts";

@@ -4,7 +4,7 @@
  * @module
  */
 
-export type { Requester } from "../progress/reconnector.ts";
+export type { Requester } from "../client/reconnector.ts";
 export { eventSource, type EventSourceOptions, type ReconnectContext } from "./event_source.ts";
 export { lines, type LinesOptions, ndjson, type NdjsonOptions, type TextOptions } from "./lines.ts";
 export { chunks, drain, type ResponseSource } from "./source.ts";

@@ -1,6 +1,6 @@
 import { invalid } from "../http/invalid.ts";
 import { ignore } from "../http/wait.ts";
-import { readChunks } from "../progress/chunks.ts";
+import { readChunks } from "../response/chunks.ts";
 import { discard } from "../response/exchange.ts";
 import { throwHttpError } from "../response/parse.ts";
 import { FetchResponse } from "../response/response.ts";

@@ -218,3 +218,14 @@ test("an error's response can be sent on, and get() can run beside a reader", as
   const both = await answered('{"a":1}');
   assert.deepEqual(await Promise.all([both.get("a"), both.json()]), [1, { a: 1 }]);
 });
+
+test("a body in any number of chunks is joined in order", async () => {
+  for (const count of [1, 255, 256, 257, 1000]) {
+    const bytes = Uint8Array.from({ length: count }, (_, index) => index % 251);
+    let sent = 0;
+    const body = new ReadableStream({
+      pull: (stream) => sent < count ? stream.enqueue(bytes.slice(sent, ++sent)) : stream.close(),
+    });
+    assert.deepEqual(await answered(body).bytes(), bytes);
+  }
+});

@@ -1,6 +1,6 @@
 import { ignore } from "../http/wait.ts";
-import { boundRead, exchangeOf, type LimitName } from "../response/exchange.ts";
-import { consumeBuffered, refuseUsed } from "../response/read.ts";
+import { boundRead, exchangeOf, type LimitName } from "./exchange.ts";
+import { consumeBuffered, refuseUsed } from "./read.ts";
 import { toFailure } from "../transport/failure.ts";
 
 /**

@@ -1,4 +1,4 @@
-import type { FetchOptions } from "../client/features.ts";
+import type { FetchOptions } from "./features.ts";
 import { NetworkError, TimeoutError } from "../http/errors.ts";
 import { type HeaderMap, type HeadersInput, mergeHeaders } from "../http/headers.ts";
 import { invalid } from "../http/invalid.ts";
