@@ -7,7 +7,7 @@ const ENDING =
 const LAST_WORD = /(^| )(key|auth|sig|hmac|jwt|bearer|pass|pwd|pin|t?otp|sid|cv[cv]|ssn)$/;
 /** Look-alikes that one needs to see in order to debug or replay a call. */
 const INNOCENT =
-  /(page|next|continuation|pagination)token$|(idempotency|public|sort|partition|cache)key$|^accesscontrol/;
+  /(page|next|continuation|pagination|paging|cursor|scroll|skip|delta)token$|(idempotency|public|sort|partition|cache|start|evaluated)key$|^accesscontrol/;
 
 const squash = (name: string) => name.toLowerCase().replace(/[^\p{L}\d]/gu, "");
 

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { test } from "node:test";
 import { createClient, get, post } from "../../mod.ts";
+import { paginate } from "../../src/async/mod.ts";
 import {
   type Answer,
   FakeClock,
@@ -11,6 +12,7 @@ import {
   type RecorderOptions,
   type ReplayOptions,
 } from "../../src/testing/mod.ts";
+import { collect } from "../async/support.ts";
 import { freePort } from "../support/programs.ts";
 import { serve } from "../support/server.ts";
 
@@ -299,4 +301,17 @@ test("a status text in UTF-8, as Bun and browsers save it, replays and is record
   assert.equal((await fetch(API)).clone().statusText, "成功");
   assert.equal(await get(API, { fetch }).text(), "done");
   assert.equal(recorder.getRecordings()[1]!.response!.statusText, "成功");
+});
+
+test("a list that is paged by OData's $skiptoken replays to its end", async () => {
+  const graph = new MockServer((request: Request) => {
+    const page = +(new URL(request.url).searchParams.get("$skiptoken")?.at(-1) ?? 0);
+    return { value: [page], next: page < 2 ? `${API}/?$skiptoken=RFNwdAIAAQ${page + 1}` : null };
+  });
+  const list = (fetch: typeof graph.fetch) =>
+    collect(paginate(createClient({ fetch }), API, { next: "next" }));
+  const recorder = new Recorder();
+  await list(recorder.wrap(graph.fetch));
+  const replayed = new Recorder().importFromJson(recorder.exportToJson(), { install: false });
+  assert.deepEqual(await list(replayed.fetch), [0, 1, 2]);
 });
