@@ -1,6 +1,7 @@
 import { invalid } from "../http/invalid.ts";
+import { fields } from "../options/fields.ts";
+import { accept, callback } from "../options/rules.ts";
 import type { Unchecked } from "../response/response.ts";
-import { checkFunction } from "./checks.ts";
 import { type AbortOptions, type ResultOf, supervise, type TaskContext } from "./job.ts";
 
 /** One task of a graph. */
@@ -46,14 +47,12 @@ export async function graph<const T extends Record<keyof T, GraphTask<keyof T>>>
 
 /** The names in an order that has each after its needs (Kahn's algorithm). */
 function sort(tasks: Map<string, GraphTask>): string[] {
+  const check = fields({ needs: accept("an array of names", Array.isArray), run: callback }, "run");
   const unmet = new Map<string, Set<string>>();
   const dependents = new Map(Array.from(tasks.keys(), (name) => [name, [] as string[]]));
   const order: string[] = [];
   for (const [name, task] of tasks) {
-    checkFunction(task?.run, `${name}.run`);
-    const { needs = [], run: _, ...unknown } = task;
-    for (const key in unknown) invalid(name, "an object with needs and run", key);
-    if (!Array.isArray(needs)) invalid(`${name}.needs`, "an array of names", needs);
+    const { needs = [] } = check(task, name) as GraphTask;
     unmet.set(name, new Set(needs));
     for (const need of unmet.get(name)!) {
       (dependents.get(need) ?? invalid(`${name}.needs`, "names of tasks", need)).push(name);

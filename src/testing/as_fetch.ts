@@ -1,8 +1,9 @@
 import { discard } from "../response/exchange.ts";
 import type { Call } from "../options/call.ts";
+import { isStream } from "../options/kinds.ts";
 import { override } from "../response/response.ts";
 import { TAKES_CALL } from "../transport/send.ts";
-import { isStream, type Outgoing, type Send } from "./outgoing.ts";
+import type { Outgoing, Send } from "./outgoing.ts";
 
 const REDIRECTS = [301, 302, 303, 307, 308];
 const MAX_REDIRECTS = 20;

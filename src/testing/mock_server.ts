@@ -1,6 +1,7 @@
 import { type Clock, systemClock } from "../http/clock.ts";
 import { invalid } from "../http/invalid.ts";
 import { fields } from "../options/fields.ts";
+import { isStream } from "../options/kinds.ts";
 import { CORE_RULES, flag } from "../options/rules.ts";
 import { createRedactor } from "../redact/redactor.ts";
 import { isHandler, resolveAnswer } from "./answer.ts";
@@ -16,7 +17,7 @@ import {
   MockResponse,
   MockResponseSequence,
 } from "./mock_response.ts";
-import { isStream, type Outgoing, type Send, unlessAborted } from "./outgoing.ts";
+import { type Outgoing, type Send, unlessAborted } from "./outgoing.ts";
 import { nearest, Pattern, type RequestDetails, type RequestPattern } from "./pattern.ts";
 import { receive, type SentRequest } from "./sent_request.ts";
 

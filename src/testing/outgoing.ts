@@ -17,11 +17,6 @@ export type Send = (request: Outgoing) => Promise<Response>;
 /** Stands in front of the network, which `next` leads to. */
 export type Interceptor = (request: Outgoing, next: Send) => Promise<Response>;
 
-/** Whether `body` can be read only once. */
-export function isStream(body: unknown): body is ReadableStream<Uint8Array> {
-  return Symbol.asyncIterator in Object(body);
-}
-
 /** `body` as a web stream, also when it is another async iterable. */
 export function toStream(body: BodyInit): ReadableStream<Uint8Array> {
   return body instanceof ReadableStream ? body : new Response(body).body!;

@@ -1,8 +1,9 @@
 import { invalid } from "../http/invalid.ts";
 import type { BodyInit, HeadersInit } from "../http/standard_types.ts";
 import { Status } from "../http/status.ts";
+import { isBytes, isStream } from "../options/kinds.ts";
 import type { Reply } from "./deliver.ts";
-import { isStream, toStream } from "./outgoing.ts";
+import { toStream } from "./outgoing.ts";
 import { copyOf } from "./sent_request.ts";
 
 /** Any standard body, or data to send as JSON. */
@@ -51,13 +52,14 @@ function encode(
     return { open, type, length: bytes.length };
   };
   if (typeof body === "string") return whole(body, "text/plain;charset=UTF-8");
-  if (ArrayBuffer.isView(body) || body instanceof ArrayBuffer) return whole(body);
+  if (isBytes(body)) return whole(body);
   if (body instanceof Blob) {
     return { open: () => body.stream(), type: body.type, length: body.size };
   }
   if (isStream(body)) {
-    if (!streams.has(body)) streams.set(body, repeatable(toStream(body)));
-    return { open: streams.get(body)! };
+    const stream = body as ReadableStream;
+    if (!streams.has(stream)) streams.set(stream, repeatable(toStream(stream)));
+    return { open: streams.get(stream)! };
   }
   if (body instanceof FormData || body instanceof URLSearchParams) {
     const encoded = new Response(body);

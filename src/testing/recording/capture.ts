@@ -1,9 +1,10 @@
 import { systemClock } from "../../http/clock.ts";
 import { LimitError, NetworkError } from "../../http/errors.ts";
 import type { Call } from "../../options/call.ts";
+import { isStream } from "../../options/kinds.ts";
 import { toFailure } from "../../transport/failure.ts";
 import { deliver } from "../deliver.ts";
-import { isStream, type Outgoing, type Send, toStream } from "../outgoing.ts";
+import { type Outgoing, type Send, toStream } from "../outgoing.ts";
 import { boundaryOf, fromLatin1, toLatin1 } from "./bytes.ts";
 import type { RecordedRequest, Recording } from "./recording.ts";
 import { Tap } from "./tap.ts";
