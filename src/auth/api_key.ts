@@ -16,22 +16,39 @@ export function apiKey(options: ApiKeyOptions): AuthScheme {
   return keyScheme(placement("apiKey", settings), settings.value);
 }
 
+/** The key that the cache was told for a request. A function may give another each time. */
+interface Pin {
+  readonly call: Call;
+  key: string;
+  /** Until when an attempt may send it without asking again. */
+  until: number;
+}
+
+/** A call that has queued for longer asks for its key again, as that may have expired. */
+const PIN_TIME = 1000;
+
 /** The scheme that puts the key that `ask` gives in `place`. */
 export function keyScheme(place: Placement, ask: (call: Call) => Promise<string>): AuthScheme {
-  // A function may give another key each time. The cache must be told the one that is sent.
-  const pins = new WeakMap<CallState, { url: string; key: string; sent?: boolean }>();
-  const pinOf = ({ state, url }: Call) =>
-    pins.get(state)?.url === url ? pins.get(state) : undefined;
+  const pins = new WeakMap<CallState, Pin>();
+  function pinOf({ state, method, url }: Call): Pin | undefined {
+    const pin = pins.get(state);
+    if (pin?.call.url === url && pin.call.method === method) return pin;
+  }
   return {
     async authorize(call, next) {
       const pin = pinOf(call);
-      const key = pin && !pin.sent ? pin.key : await ask(call);
-      if (pin) Object.assign(pin, { key, sent: true });
+      const key = pin && call.options.clock.now() < pin.until ? pin.key : await ask(call);
+      if (pin) Object.assign(pin, { key, until: -Infinity });
       return place.send(call, key, next);
     },
     async identity(call) {
-      const pin = pinOf(call) ?? { url: call.url, key: await ask(call) };
-      pins.set(call.state, pin);
+      let pin = pinOf(call);
+      if (pin?.call.headers !== call.headers) {
+        const key = await ask(call);
+        // Middleware may make several requests of one call, and an attempt can't tell whose pin it is.
+        const until = pinOf(call) ? -Infinity : call.options.clock.now() + PIN_TIME;
+        pins.set(call.state, pin = { call, key, until });
+      }
       return JSON.stringify([place.name, pin.key]);
     },
   };

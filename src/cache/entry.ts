@@ -30,6 +30,9 @@ export interface Entry {
 const NEVER_KEPT =
   /^(connection|keep-alive|te|transfer-encoding|upgrade|proxy-(connection|auth.*)|set-cookie2?|authorization|authentication-info)$/;
 
+/** Narrower than what a log hides: `Surrogate-Key` or `Signature` is no reason not to cache. */
+const CREDENTIAL = /token|secret|session|jwt|api-?key/;
+
 /** Headers that describe the bytes we hold, which a 304 or a HEAD can't change (section 3.2). */
 const OF_THE_BODY = /^(content-(length|encoding|range|md5|digest)|etag)$/;
 
@@ -96,4 +99,9 @@ export function echoesSecret({ headers }: Entry, sent: Call): boolean {
       .map((value) => value.replace(/^\w+ /, "")),
     ...sent.state.secrets ?? [],
   ].some((secret) => secret.length > 5 && text.includes(secret));
+}
+
+/** Whether a header hands out a credential. Unlike a cookie, the caller may need it on a hit too. */
+export function issuesSecret({ headers }: Entry): boolean {
+  return Object.keys(headers).some((name) => CREDENTIAL.test(name) && isUsualSecret(name));
 }

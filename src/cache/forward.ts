@@ -7,7 +7,14 @@ import type { CacheStatus, FetchResponse } from "../response/response.ts";
 import { runtime } from "../transport/runtime.ts";
 import { capture } from "./capture.ts";
 import type { Directives } from "./directives.ts";
-import { describes, echoesSecret, type Entry, sameValidator, toEntry } from "./entry.ts";
+import {
+  describes,
+  echoesSecret,
+  type Entry,
+  issuesSecret,
+  sameValidator,
+  toEntry,
+} from "./entry.ts";
 import type { Flight } from "./flights.ts";
 import { CIRCUMSTANTIAL, coversError, isStorable, judge, variesOnAll } from "./freshness.ts";
 import type { Caller } from "./identity.ts";
@@ -161,7 +168,8 @@ function store({ caller: { call }, policy, slot }: Visit, entry?: Entry): Promis
 function mayKeep({ caller: { call }, policy }: Visit, entry: Entry): boolean {
   const sent = call.state.lastSent ?? call;
   const authorized = !!(sent.headers.authorization || call.credentials.auth);
-  return isStorable(entry, authorized, policy) && !echoesSecret(entry, sent);
+  return isStorable(entry, authorized, policy) && !echoesSecret(entry, sent) &&
+    !issuesSecret(entry);
 }
 
 /** The call with the validators of `stale`, and the headers that the standard gives its mode. */

@@ -14,6 +14,9 @@ export interface Caller {
   wasSent(): Promise<boolean>;
 }
 
+/** A call that has queued for longer asks for its token again, as that may have expired. */
+const PIN_TIME = 1000;
+
 const TRACING_HEADER =
   /^((x-)?(request|correlation)-id|x-(amzn-)?trace-id|trace(parent|state)|b3|x-b3-.*|sentry-trace|x-cloud-trace-context|x-datadog-(trace-id|parent-id|sampling-priority|tags))$/;
 
@@ -37,9 +40,11 @@ export async function identify(call: Call, policy: Policy): Promise<Caller | und
   if (typeof token === "function") {
     // The first attempt sends the token that made the key. A later one asks again, as ever.
     const pinned = await token();
+    const { clock } = call.options;
+    const until = clock.now() + PIN_TIME;
     let attempts = 0;
     const ask = async () => {
-      const value = attempts++ ? await token() : pinned;
+      const value = attempts++ || clock.now() > until ? await token() : pinned;
       steady = value === pinned;
       return value;
     };

@@ -76,9 +76,8 @@ export class Shelf {
         records.read<Entry & Fields>(key, options),
       ] as const;
       const [marker, first] = await allOf(reads);
-      // One that is still being written has no generation yet.
       const current = (entry?: Entry & Fields) =>
-        !entry?.generation || entry.generation === marker?.generation ? entry : undefined;
+        isUntouched(entry?.generation, marker) ? entry : undefined;
       let entry = current(first);
       if (entry && !matches(entry, caller)) {
         // The first variant tells which headers choose the others.
@@ -96,7 +95,8 @@ export class Shelf {
   async save(slot: Slot, entry: Entry, policy: Policy, settings: Settings): Promise<void> {
     if (this.#isOutdated(slot)) return;
     const ttl = retentionOf(entry, policy);
-    await this.records.write(slot.key, entry, ttl, settings, async () => {
+    const pending = { ...entry, generation: slot.marker?.generation };
+    await this.records.write(slot.key, pending, ttl, settings, async () => {
       const generation = await this.#renew(slot, ttl, settings);
       return generation ? { ...entry, generation } : undefined;
     });
@@ -133,8 +133,7 @@ export class Shelf {
     // Of the users who save together, all but the first find its marker among the writes.
     const marker = await this.records.read<Marker>(path, settings) ??
       this.records.unwritten<Marker>(path, settings);
-    const isUntouched = seen ? seen.generation === marker?.generation : !marker || marker.first;
-    if (!isUntouched || this.#isOutdated(slot)) return;
+    if (!isUntouched(seen?.generation, marker) || this.#isOutdated(slot)) return;
     if (marker && marker.expires >= now + ttl) return marker.generation;
     // Twice as long, so that a busy path isn't rewritten with every entry.
     const renewed: Marker = {
@@ -163,4 +162,9 @@ export class Shelf {
     this.#invalidated.clear();
     this.#floor = ++this.#epoch;
   }
+}
+
+/** Whether a path has gone without an invalidation since it had `generation`, or had none yet. */
+function isUntouched(generation: string | undefined, marker: Marker | undefined): boolean {
+  return generation ? generation === marker?.generation : !marker || !!marker.first;
 }

@@ -115,3 +115,17 @@ test("a write whose answer is cut short invalidates, and one that got none doesn
   await assert.rejects(api.put("a", {}).json(), { name: "NetworkError" });
   assert.equal(await seen(api.get("a")), "MISS v4");
 });
+
+test("another process's write outdates an entry that is still on its way to the store", async () => {
+  const gate = deferred();
+  const isEntry = (key: string) => key.split(":").length > 2;
+  const { store, elsewhere } = remoteStore((operation, key) =>
+    operation === "set" && isEntry(key) && gate.promise
+  );
+  const { api, settle } = rig(versions("max-age=60"), { cache: { store } });
+  await api.get("a").text().then(tick);
+  await api.withCache(elsewhere()).put("a");
+  assert.equal(await seen(api.get("a")), "MISS v3");
+  gate.resolve();
+  await settle();
+});

@@ -326,3 +326,48 @@ test("files that are read on demand are told apart, and a large one is not read"
   assert.equal(await post("one"), "HIT v1");
   assert.equal(await post("three"), "BYPASS v3");
 });
+
+test("a call that has queued sends a current token, and isn't filed under the old", async () => {
+  for (const option of ["token", "auth"]) {
+    let current = "old";
+    const ask = () => current;
+    const gate = deferred();
+    const { api, clock, requests } = rig(async (request, number) => {
+      await gate.promise;
+      return versions("max-age=3600")(request, number);
+    }, { concurrency: 1, timeout: false, [option]: option === "auth" ? bearer(ask) : ask });
+    const calls = [seen(api.get("a")), seen(api.get("b"))];
+    await tick();
+    await clock.advance("10m");
+    current = "new";
+    gate.resolve();
+    await Promise.all(calls);
+    assert.equal(requests[1].headers.get("authorization"), "Bearer new");
+    current = "old";
+    assert.equal(await seen(api.get("b")), "MISS v3");
+  }
+});
+
+test("requests that middleware makes of one call each send their own key", async () => {
+  const { api } = rig(({ headers }) => new Response(headers.get("x-api-key")), {
+    auth: apiKey({ value: (call) => `key-${call.headers["x-user"]}` }),
+    async use(call, next) {
+      const ask = async (user) => (await next(call.with({ headers: { "x-user": user } }))).text();
+      return Response.json(await Promise.all(["alice", "bob"].map(ask)));
+    },
+  });
+  assert.deepEqual(await api.get("a").json(), ["key-alice", "key-bob"]);
+});
+
+test("a response that hands out a credential is not kept", async () => {
+  const second = {
+    "x-auth-token": "MISS v2",
+    "x-next-page-token": "HIT v1",
+    "surrogate-key": "HIT v1",
+  };
+  for (const [name, expected] of Object.entries(second)) {
+    const { api } = rig(versions("max-age=60", { [name]: "0123456789" }));
+    await seen(api.get("a"));
+    assert.equal(await seen(api.get("a")), expected, name);
+  }
+});
