@@ -51,26 +51,33 @@ export class Records {
     return this.awaitOrRest(found, settings).then(open);
   }
 
+  /** What the store itself has under `key`, whatever is being written. */
+  async readStored<T extends Fields>(key: string, settings: Settings): Promise<T | undefined> {
+    const bytes = await bound(this.#store.get(key), settings);
+    return bytes && decodeRecord(key, bytes) as T;
+  }
+
   /** Waits for an answer that holds a call up. */
   awaitOrRest<T>(answer: Awaitable<T>, settings: Settings): Promise<T> {
     return bound(answer, settings, 1, () => this.#restsUntil = settings.clock.now() + REST);
   }
 
-  /** Keeps `fields` for `ttl` milliseconds. `complete` may add to them, or call the write off. */
+  /** Keeps `fields` for `ttl` milliseconds. `complete` may change both, or call the write off. */
   async write(
     key: string,
     fields: Fields,
     ttl: number,
     settings: Settings,
-    complete?: () => Promise<Fields | undefined>,
+    complete?: () => Promise<[fields: Fields, ttl: number] | undefined>,
   ): Promise<void> {
     const writing = this.#writing;
     if (writing.size >= MAX_WRITES) writing.clear();
     writing.set(key, [fields, settings.clock.now() + LONGEST_WRITE]);
     try {
-      const whole = complete ? await complete() : fields;
+      const [whole, life] = (complete ? await complete() : [fields, ttl]) ?? [];
       if (!whole) return;
-      await bound(this.#store.set(key, encodeRecord(key, whole), { ttl }), settings, WRITE_SLACK);
+      const written = this.#store.set(key, encodeRecord(key, whole), { ttl: life });
+      await bound(written, settings, WRITE_SLACK);
     } finally {
       if (writing.get(key)?.[0] === fields) writing.delete(key);
     }

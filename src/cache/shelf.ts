@@ -1,3 +1,4 @@
+import { ignore } from "../http/wait.ts";
 import type { Settings } from "../options/settings.ts";
 import type { CacheStatus } from "../response/response.ts";
 import type { Store } from "../stores/store.ts";
@@ -98,7 +99,7 @@ export class Shelf {
     const pending = { ...entry, generation: slot.marker?.generation };
     await this.records.write(slot.key, pending, ttl, settings, async () => {
       const generation = await this.#renew(slot, ttl, settings);
-      return generation ? { ...entry, generation } : undefined;
+      return generation ? [{ ...entry, generation }, ttl] : undefined;
     });
   }
 
@@ -107,10 +108,15 @@ export class Shelf {
     if (this.#invalidated.size >= MAX_PATHS) this.#outdateAll();
     this.#invalidated.set(path, ++this.#epoch);
     this.records.forget(path);
-    const expires = settings.clock.now() + INVALIDATION_TTL;
-    const marker: Marker = { generation: crypto.randomUUID(), expires };
+    const now = settings.clock.now();
+    const marker: Marker = { generation: crypto.randomUUID(), expires: now + INVALIDATION_TTL };
     try {
-      await this.records.write(path, marker, INVALIDATION_TTL, settings);
+      await this.records.write(path, marker, INVALIDATION_TTL, settings, async () => {
+        // It lasts as the old one would have, since a renewal can undo another process's write.
+        const old = await this.records.readStored<Marker>(path, settings).catch(ignore);
+        const expires = Math.max(marker.expires, old?.expires ?? 0);
+        return [{ ...marker, expires }, expires - now];
+      });
       this.#owed.delete(path);
     } catch (error) {
       if (this.#owed.size < MAX_PATHS) this.#owed.add(path);

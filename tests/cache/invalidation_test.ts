@@ -129,3 +129,16 @@ test("another process's write outdates an entry that is still on its way to the 
   gate.resolve();
   await settle();
 });
+
+test("a reader doesn't rewrite an invalidation, which could undo the next", async () => {
+  const written: string[] = [];
+  const { store, elsewhere } = remoteStore((operation, key) =>
+    operation === "set" && written.push(key)
+  );
+  const { api, settle } = rig(versions("max-age=60"), { cache: { store } });
+  await api.get("a").text().then(settle);
+  await api.withCache(elsewhere()).put("a");
+  const [path, entry] = written;
+  await api.get("a").text().then(settle);
+  assert.deepEqual(written, [path, entry, path, entry]);
+});
