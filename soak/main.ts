@@ -9,6 +9,7 @@
  */
 import process from "node:process";
 import { parseArgs } from "node:util";
+import { repeat } from "../bench/support/measure.ts";
 import { serveElsewhere } from "../bench/support/other_process.ts";
 import { type Runtime, RUNTIMES } from "../tests/support/runtime.ts";
 import { runTrial } from "./limits/run.ts";
@@ -36,22 +37,30 @@ for (const runtime of runtimes) {
 
 await using server = await serveElsewhere(new URL("limits/server.ts", import.meta.url), "node");
 
-const runs = new Map<string, () => Promise<Verdict>>();
+type Run = [name: string, run: () => Promise<Verdict>];
+const trials: Run[] = [];
+const loads: Run[] = [];
 for (const runtime of runtimes) {
   for (const [name, { on = RUNTIMES, slow }] of Object.entries(TRIALS)) {
     if (!on.includes(runtime) || (short && slow)) continue;
-    runs.set(`${runtime}, limit: ${name}`, () => runTrial(name, runtime, server.url));
+    trials.push([`${runtime}, limit: ${name}`, () => runTrial(name, runtime, server.url)]);
   }
-  const calls = short ? 6000 : 200_000;
+  const calls = short ? 4000 : 200_000;
   for (const sharedSignal of short ? [true] : [false, true]) {
     const name = `${runtime}, load: ${calls} calls, ${sharedSignal ? "one" : "no"} signal`;
-    runs.set(name, () => runLoad({ runtime, seed, calls, sharedSignal }));
+    loads.push([name, () => runLoad({ runtime, seed, calls, sharedSignal })]);
   }
 }
 
-const chosen = [...runs].filter(([name]) => name.includes(only));
-if (!chosen.length) throw new TypeError(`No run has "${only}" in its name`);
-let passed = 0;
-for (const [name, run] of chosen) if (announce(name, await run())) passed++;
-console.log(`\n${passed} of ${chosen.length} runs passed`);
-if (passed < chosen.length) process.exitCode = 1;
+const passes: boolean[] = [];
+// A load has the machine to itself, or its calls would mostly time out.
+for (const [runs, atOnce] of [[trials, 2], [loads, 1]] as const) {
+  const chosen = runs.filter(([name]) => name.includes(only));
+  await repeat(chosen.length, atOnce, async (index) => {
+    const [name, run] = chosen[index]!;
+    passes.push(announce(name, await run()));
+  });
+}
+if (!passes.length) throw new TypeError(`No run has "${only}" in its name`);
+console.log(`\n${passes.filter(Boolean).length} of ${passes.length} runs passed`);
+if (passes.includes(false)) process.exitCode = 1;

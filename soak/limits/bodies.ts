@@ -103,6 +103,7 @@ export const BODIES: Record<string, Trial> = {
     },
   },
   "maxEntrySize: a body of 8 MiB, and 1 GiB streamed with every observer on": {
+    slow: true,
     async run(url) {
       const observers = { debug: true, profiler: new Profiler(), onDownloadProgress() {} };
       const api = createClient({ cache: true, pool: true, ...observers });

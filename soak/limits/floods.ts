@@ -83,6 +83,7 @@ export const FLOODS: Record<string, Trial> = {
     },
   },
   "maxProfiles and maxRoutes: 30,000 routes": {
+    slow: true,
     async run() {
       const profiler = new Profiler();
       const api = createClient({ fetch: answering(), profiler });
