@@ -29,6 +29,10 @@ function suiteOf(file: string): string | undefined {
   return ["interop", "install"].find((folder) => isIn(folder, file));
 }
 
+function isExamples(file: string): boolean {
+  return isIn("docs", file) || file.endsWith(join("interop", "manual_test.ts"));
+}
+
 function testFiles(path: string): string[] {
   if (!existsSync(path)) fail(`No such test file or folder: ${path}`);
   if (!statSync(path).isDirectory()) return [path];
@@ -68,7 +72,7 @@ const coverageFlags = values.coverage
 const results = RUNTIMES.filter((runtime) => wanted.includes(runtime)).flatMap((runtime) => {
   // The manual's examples don't count toward coverage: most of them assert nothing.
   const own = files.filter((file) =>
-    runsOn(runtime, file) && !(values.coverage && isIn("docs", file))
+    runsOn(runtime, file) && !(values.coverage && isExamples(file))
   );
   if (own.length === 0) return [];
   console.log(`\n=== ${runtime} ===`);

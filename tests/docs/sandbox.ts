@@ -12,7 +12,7 @@ function refuse(): never {
 }
 
 /** Takes the network away, moves to an empty folder and runs the page's setup. */
-export async function enterSandbox(page: string): Promise<Teardown> {
+export async function enterSandbox(page: string, interop = false): Promise<Teardown> {
   const { fetch } = globalThis;
   const globals = new Set(Object.keys(globalThis));
   const home = process.cwd();
@@ -36,7 +36,9 @@ export async function enterSandbox(page: string): Promise<Teardown> {
   Object.assign(globalThis, { fetch: refuse });
   process.chdir(folder);
   try {
-    if (existsSync(setupFile)) teardown = await (await import(setupFile.href)).setup({ fetch });
+    if (existsSync(setupFile)) {
+      teardown = await (await import(setupFile.href)).setup({ fetch, interop });
+    }
   } catch (error) {
     await leave();
     throw error;

@@ -27,9 +27,9 @@ async function answer(request: Request): Promise<Response> {
   return reply(pathname === "/.well-known/openid-configuration", { issuer, ...endpoints });
 }
 
-export async function setup(): Promise<() => Promise<void>> {
-  const server = await startRedis();
-  const redis = await createClient({ url: server.url }).connect();
+export async function setup({ interop }) {
+  const server = interop ? await startRedis() : undefined;
+  const redis = server && await createClient({ url: server.url }).connect();
   globalThis.fetch = (input, init) => answer(new Request(input, init));
   Object.assign(globalThis, {
     redis,
@@ -39,5 +39,5 @@ export async function setup(): Promise<() => Promise<void>> {
       return `${searchParams.get("redirect_uri")}?code=the-code&state=${searchParams.get("state")}`;
     },
   });
-  return () => (redis.destroy(), server.close());
+  return () => (redis?.destroy(), server?.close());
 }

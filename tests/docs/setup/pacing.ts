@@ -2,9 +2,9 @@ import { Redis } from "ioredis";
 import { MockResponse, MockServer } from "../../../src/testing/mod.ts";
 import { startRedis } from "../../support/programs.ts";
 
-export async function setup() {
-  const server = await startRedis();
-  const redis = new Redis(server.url, { lazyConnect: true });
+export async function setup({ interop }) {
+  const server = interop ? await startRedis() : undefined;
+  const redis = server && new Redis(server.url, { lazyConnect: true });
   Object.assign(globalThis, { redis });
   const mock = MockServer.fake({
     "https://down.example.com/*": MockResponse.serviceUnavailable(),
@@ -12,7 +12,7 @@ export async function setup() {
   });
   return async () => {
     mock.restore();
-    redis.disconnect();
-    await server.close();
+    redis?.disconnect();
+    await server?.close();
   };
 }

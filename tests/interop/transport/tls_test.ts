@@ -6,12 +6,12 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, test } from "node:test";
 import fc from "fast-check";
-import { createClient } from "../../mod.ts";
-import { readCertificates } from "../../src/fs/certificates.ts";
-import { MockServer } from "../../src/testing/mod.ts";
-import { clientCertificate, pemBlocks } from "../../src/transport/tls.ts";
-import { makeCertificates } from "../support/certificates.ts";
-import { run } from "../support/runtime.ts";
+import { createClient } from "../../../mod.ts";
+import { readCertificates } from "../../../src/fs/certificates.ts";
+import { MockServer } from "../../../src/testing/mod.ts";
+import { clientCertificate, pemBlocks } from "../../../src/transport/tls.ts";
+import { makeCertificates } from "../../support/certificates.ts";
+import { run } from "../../support/runtime.ts";
 
 const { ca, alice, bob } = await makeCertificates();
 const folder = await mkdtemp(join(tmpdir(), "x-fetch-"));
@@ -57,7 +57,7 @@ test("PEM keeps its bytes wherever white space is put", () => {
 
 test("a path, a passphrase or a mistake is refused, with the remedy and no secret", () => {
   const remedy = /takes PEM text.*readCertificates.*but got a value of type/;
-  for (const cert of ["./client.pem", [alice.cert, "hunter2"], alice.key, 5]) {
+  for (const cert of ["../../transport/client.pem", [alice.cert, "hunter2"], alice.key, 5]) {
     assert.throws(() => createClient({ cert } as never), remedy);
   }
   const encrypted = alice.key.replaceAll("PRIVATE", "ENCRYPTED PRIVATE");

@@ -2,11 +2,11 @@ import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { test } from "node:test";
-import { createClient } from "../../mod.ts";
-import { makeCertificates } from "../support/certificates.ts";
-import { freePort } from "../support/programs.ts";
-import { hangUp, head, reply, send, serveRaw } from "../support/raw_server.ts";
-import { runtime } from "../support/runtime.ts";
+import { createClient } from "../../../mod.ts";
+import { makeCertificates } from "../../support/certificates.ts";
+import { freePort } from "../../support/programs.ts";
+import { hangUp, head, reply, send, serveRaw } from "../../support/raw_server.ts";
+import { runtime } from "../../support/runtime.ts";
 
 const keepAlive = send(head(200, { "content-length": 0 }));
 

@@ -1,13 +1,13 @@
 import assert from "node:assert/strict";
 import { after, before, describe, test } from "node:test";
-import { type Certificates, makeCertificates } from "../support/certificates.ts";
-import type { Program } from "../support/programs.ts";
-import { hangUp, head, reply, send, serveRaw } from "../support/raw_server.ts";
-import { serve } from "../support/server.ts";
-import { until } from "../support/until.ts";
-import { startWorker } from "../support/workerd.ts";
-import { documented } from "../transport/documented.ts";
-import type { Order } from "./transport_worker.ts";
+import { type Certificates, makeCertificates } from "../../support/certificates.ts";
+import type { Program } from "../../support/programs.ts";
+import { hangUp, head, reply, send, serveRaw } from "../../support/raw_server.ts";
+import { serve } from "../../support/server.ts";
+import { until } from "../../support/until.ts";
+import { startWorker } from "../../support/workerd.ts";
+import { documented } from "../../transport/documented.ts";
+import type { Order } from "../../workers/transport_worker.ts";
 
 describe("the transport in workerd", () => {
   let worker: Program, pki: Certificates;
@@ -16,7 +16,7 @@ describe("the transport in workerd", () => {
 
   before(async () => {
     pki = await makeCertificates();
-    worker = await startWorker(new URL("./transport_worker.ts", import.meta.url));
+    worker = await startWorker(new URL("../../workers/transport_worker.ts", import.meta.url));
   });
   after(() => worker?.close());
 

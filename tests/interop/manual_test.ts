@@ -1,0 +1,3 @@
+import { testExamples } from "../docs/examples.ts";
+
+testExamples({ interop: true });
