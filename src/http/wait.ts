@@ -55,19 +55,22 @@ export function either(outer: AbortSignal | undefined, inner: AbortSignal): Abor
 }
 
 /** Runtimes scan a signal's listeners on each add and remove, so all its waits share one. */
-const watchers = new WeakMap<AbortSignal, Set<() => void>>();
-
-function tellWatchers(this: AbortSignal): void {
-  watchers.get(this)?.forEach((watcher) => watcher());
-}
+const watches = new WeakMap<AbortSignal, { watchers: Set<() => void>; listener: () => void }>();
 
 function watch(signal: AbortSignal, watcher: () => void): void {
-  watchers.set(signal, (watchers.get(signal) ?? new Set<() => void>()).add(watcher));
-  signal.addEventListener("abort", tellWatchers);
+  const watchers = watches.get(signal)?.watchers ?? new Set();
+  if (!watchers.size) {
+    // A closure: at older compatibility dates, a listener's `this` in workerd isn't its signal.
+    const listener = () => watchers.forEach((each) => each());
+    watches.set(signal, { watchers, listener });
+    signal.addEventListener("abort", listener);
+  }
+  watchers.add(watcher);
 }
 
 function unwatch(signal: AbortSignal, watcher: () => void): void {
-  const all = watchers.get(signal);
-  all?.delete(watcher);
-  if (!all?.size) signal.removeEventListener("abort", tellWatchers);
+  const shared = watches.get(signal);
+  if (shared?.watchers.delete(watcher) && !shared.watchers.size) {
+    signal.removeEventListener("abort", shared.listener);
+  }
 }
