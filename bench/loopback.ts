@@ -3,12 +3,12 @@ import { checked, clients } from "./support/clients.ts";
 import { interleaved, repeat, report } from "./support/measure.ts";
 import { serveApi } from "./support/other_process.ts";
 
-const CALLS = 3000;
+const CALLS = 1000;
 
 await using server = await serveApi();
 const jobs = Object.entries(clients(server.url))
   .map(([name, get]) => [name, () => repeat(CALLS, 16, (page) => checked(get, page))]);
-const times = await interleaved(Object.fromEntries(jobs), 15);
+const times = await interleaved(Object.fromEntries(jobs), 61);
 const rows = Object.entries(times).map(([name, time]) => [name, {
   "requests a second": CALLS / time * 1000,
   "share of bare fetch": times["bare fetch"]! / time,

@@ -3,14 +3,14 @@ import { checked, clients, PEERS } from "./support/clients.ts";
 import { interleaved, repeat, report } from "./support/measure.ts";
 import { installStub, STUB_URL } from "./support/stub.ts";
 
-const CALLS = 3000;
+const CALLS = 1000;
 
 // A body of unknown length has to be counted through a stream, to keep maxResponseSize.
 for (const declaresLength of [true, false]) {
   installStub(declaresLength);
   const jobs = Object.entries(clients(STUB_URL))
     .map(([name, get]) => [name, () => repeat(CALLS, 1, (page) => checked(get, page))]);
-  const times = await interleaved(Object.fromEntries(jobs), 15);
+  const times = await interleaved(Object.fromEntries(jobs), 61);
   const fastestPeer = Math.min(...PEERS.map((name) => times[name]!));
   const rows = Object.entries(times).map(([name, time]) => [name, {
     "µs": time * 1000 / CALLS,

@@ -28,7 +28,7 @@ const times = await interleaved(
     drain("@x/fetch", () => api.get("mebibytes/1024")),
     drain("with idleTimeout", () => api.get("mebibytes/1024", { idleTimeout: "30s" })),
   ]),
-  11,
+  31,
 );
 const rows = Object.entries(times).map(([name, time]) => [name, {
   "MiB a second": 1024 / time * 1000,

@@ -5,7 +5,10 @@ export function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1]!;
 }
 
-/** The median milliseconds of each job. The order turns each round, and the first is a warm-up. */
+/**
+ * The median milliseconds of each job, after one round to warm up. The order is shuffled each
+ * round, or one job would always pay for collecting the same neighbour's garbage.
+ */
 export async function interleaved(
   jobs: Record<string, () => Promise<unknown>>,
   rounds: number,
@@ -13,8 +16,8 @@ export async function interleaved(
   const names = Object.keys(jobs);
   const times = new Map(names.map((name) => [name, [] as number[]]));
   for (let round = 0; round <= rounds; round++) {
-    for (let turn = 0; turn < names.length; turn++) {
-      const name = names[(turn + round) % names.length]!;
+    const shuffled = names.map((name) => ({ name, place: Math.random() }));
+    for (const { name } of shuffled.sort((a, b) => a.place - b.place)) {
       // Lets the previous job's timers and finalizers run outside this one's time.
       await new Promise((resolve) => setTimeout(resolve, 5));
       const started = performance.now();
