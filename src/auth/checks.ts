@@ -57,10 +57,6 @@ export const url: Check<string> = (value, name) => parseUrl(value, name).href;
 export const headerName: Check<string> = (value, name) =>
   typeof value === "string" && TOKEN.test(value) ? value : refuse(name, "a header's name", value);
 
-/** A whole number from 1. */
-export const positive: Check<number> = (value, name) =>
-  value >= 1 && Math.floor(value) === value ? value : invalid(name, "a whole number from 1", value);
-
 /** A function. */
 export function callback<Signature>(value: unknown, name: string): Signature {
   return typeof value === "function" ? value as Signature : refuse(name, "a function", value);

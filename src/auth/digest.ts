@@ -1,5 +1,6 @@
 import { invalid } from "../http/invalid.ts";
 import type { Call } from "../options/call.ts";
+import { sharedBy } from "../options/shared.ts";
 import type { AuthScheme } from "../options/types.ts";
 import { discard } from "../response/exchange.ts";
 import { withBytes } from "./body_bytes.ts";
@@ -38,9 +39,7 @@ export function digest(user: string, password: string): AuthScheme {
   return {
     async authorize(call, next) {
       // Kept by the client, so that it also serves an `auth` that is given with each call.
-      const { shared } = call.options.family;
-      const sessions = (shared.get(digest) ?? new Map()) as Map<string, Session>;
-      shared.set(digest, sessions);
+      const sessions = sharedBy(call.options, digest, () => new Map<string, Session>());
       const key = `${call.origin} ${user}`;
       const begin = (offer: Offer) => {
         const known = sessions.get(key);

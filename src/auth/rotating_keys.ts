@@ -1,7 +1,8 @@
 import { type Duration, toMilliseconds } from "../http/duration.ts";
 import type { AuthScheme } from "../options/types.ts";
 import { discard } from "../response/exchange.ts";
-import { checkOptions, positive, refuse, text } from "./checks.ts";
+import { fromOne } from "../options/fields.ts";
+import { checkOptions, refuse, text } from "./checks.ts";
 import { AuthError } from "./errors.ts";
 import { type KeyPlacement, placement, PLACEMENT_CHECKS } from "./placement.ts";
 import { conceal } from "./secrets.ts";
@@ -23,7 +24,7 @@ const CHECKS = {
       ? [...new Set(value.map((key, index) => text(key, `${name}[${index}]`)))]
       : refuse(name, "a list of one key or more", value),
   statuses: (value: unknown, name: string): number[] =>
-    [value].flat().map((status) => positive(status, name)),
+    [value].flat().map((status) => fromOne(status as number, name)),
   rest: toMilliseconds,
 };
 

@@ -2,15 +2,8 @@ import { within } from "../http/wait.ts";
 import type { Call } from "../options/call.ts";
 import type { AuthScheme } from "../options/types.ts";
 import { bearer } from "./bearer.ts";
-import {
-  authScheme,
-  callback,
-  checkOptions,
-  headerName,
-  positive,
-  record,
-  refuse,
-} from "./checks.ts";
+import { fromOne } from "../options/fields.ts";
+import { authScheme, callback, checkOptions, headerName, record, refuse } from "./checks.ts";
 import { AuthError, quote } from "./errors.ts";
 import { SharedWork } from "./shared_work.ts";
 
@@ -64,14 +57,14 @@ const CHECKS = {
   credentials: (value: unknown, name: string) =>
     (typeof value === "function" ? value : record(value, name)) as TenantsOptions["credentials"],
   header: (value: unknown, name: string) => value !== false && headerName(value, name),
-  maxIdle: positive,
+  maxIdle: fromOne,
 };
 const ALL_CHECKS = {
   tenants: (value: Iterable<string>, name: string): string[] =>
     typeof value === "object" && Symbol.iterator in value
       ? [...new Set(value)]
       : refuse(name, "a list of tenants", value),
-  concurrency: positive,
+  concurrency: fromOne,
 };
 
 /** Other credentials for each tenant, chosen by the call's `tenant` option. */

@@ -2,11 +2,11 @@ import { NetworkError, TimeoutError } from "../http/errors.ts";
 import { ignore, sleep, within } from "../http/wait.ts";
 import type { Call } from "../options/call.ts";
 import type { Settings } from "../options/settings.ts";
+import { sharedBy } from "../options/shared.ts";
 import { timeoutError } from "../response/exchange.ts";
 import type { CacheStatus } from "../response/response.ts";
 import { runtime } from "../transport/runtime.ts";
 import type { Entry } from "./entry.ts";
-import { sharedBy } from "./options.ts";
 
 /** How a flight ended. It is plain data, which is all that Workers let requests share. */
 export interface Landing {

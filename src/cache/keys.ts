@@ -1,6 +1,7 @@
 import type { HeaderMap } from "../http/headers.ts";
 import { invalid } from "../http/invalid.ts";
 import type { Call } from "../options/call.ts";
+import { isStream } from "../options/kinds.ts";
 import { isUsualSecret } from "../redact/names.ts";
 import { type Caller, identifies, isIgnored, isSameCaller, routeOf } from "./identity.ts";
 import type { Policy } from "./options.ts";
@@ -78,7 +79,7 @@ export function flightKey(caller: Caller, policy: Policy, ...more: unknown[]): s
 
 /** A hash of a request's body. A stream or a form has none, nor has a file too large to hold. */
 export async function bodyKey(body: BodyInit, policy: Policy): Promise<string | undefined> {
-  if (body instanceof FormData || Symbol.asyncIterator in Object(body)) return;
+  if (body instanceof FormData || isStream(body)) return;
   if (body instanceof Blob && body.size > policy.maxEntrySize) return;
   // Bun reads a lazy Blob as empty through a Response.
   const bytes = await (body instanceof Blob ? body : new Response(body)).arrayBuffer();

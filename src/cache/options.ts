@@ -14,6 +14,7 @@ import {
   timeLimit,
 } from "../options/rules.ts";
 import type { Settings } from "../options/settings.ts";
+import { sharedBy } from "../options/shared.ts";
 import { MemoryStore } from "../stores/memory.ts";
 import type { Store } from "../stores/store.ts";
 
@@ -158,12 +159,6 @@ export const cacheRule: Rule = (value, name, settings): Policy => {
   if (policy.mode || inherited.mode) passMode(policy as Policy, settings);
   return policy as Policy;
 };
-
-/** What all the clients of one family have under `key`. */
-export function sharedBy<T>({ family: { shared } }: Settings, key: unknown, make: () => T): T {
-  if (!shared.has(key)) shared.set(key, make());
-  return shared.get(key) as T;
-}
 
 /** Tells the runtime of the mode, as Workers have a cache of their own, in a form that it takes. */
 function passMode({ mode, enabled }: Policy, settings: Settings): void {

@@ -1,4 +1,5 @@
 import type { Call } from "../options/call.ts";
+import { sharedBy } from "../options/shared.ts";
 import { Gate, type Leave } from "../pipeline/gate.ts";
 
 /** A record is forgotten only once this many others have been used since. */
@@ -11,9 +12,8 @@ interface Origins {
   older?: Map<string, object>;
 }
 
-function originsOf({ options: { family: { shared } } }: Call): Origins {
-  if (!shared.has(originsOf)) shared.set(originsOf, { gates: new Map(), recent: new Map() });
-  return shared.get(originsOf) as Origins;
+function originsOf({ options }: Call): Origins {
+  return sharedBy(options, originsOf, () => ({ gates: new Map(), recent: new Map() }));
 }
 
 /** What related clients know of the call's origin under `name`. It starts as `initial`. */

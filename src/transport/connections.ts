@@ -1,3 +1,4 @@
+import { sharedBy } from "../options/shared.ts";
 import type { Gate } from "../pipeline/gate.ts";
 import { type Agent, openAgent } from "./agents.ts";
 import { DnsCache } from "./dns_cache.ts";
@@ -78,7 +79,6 @@ function alike(a: Route, b: Route): boolean {
 }
 
 /** The connections of the family that `settings` belong to. */
-export function connectionsOf({ family: { shared } }: TransportSettings): Connections {
-  if (!shared.has(Connections)) shared.set(Connections, new Connections());
-  return shared.get(Connections) as Connections;
+export function connectionsOf(settings: TransportSettings): Connections {
+  return sharedBy(settings, Connections, () => new Connections());
 }
