@@ -16,8 +16,7 @@ export interface CacheFeatureOptions {
 export const cacheFeature: Feature<CacheFeatureOptions> = {
   rules: { cache: cacheRule, coalesce: flag },
   // A cache that has been turned off still has its store, and writes still invalidate that.
-  layers: (settings) =>
-    policyOf(settings).store
-      ? { cache }
-      : { coalesce: !!(settings as CacheFeatureOptions).coalesce && cache },
+  layers: (settings) => ({
+    cache: !!(policyOf(settings).store || (settings as CacheFeatureOptions).coalesce) && cache,
+  }),
 };

@@ -11,7 +11,6 @@ import type { Middleware, RetryContext } from "./types.ts";
 export type Slot =
   | "observe"
   | "cache"
-  | "coalesce"
   | "breaker"
   | "pace"
   | "cookies"
@@ -24,7 +23,7 @@ export type Slot =
 export interface Feature<Options = unknown> {
   /** The rule of each option. */
   readonly rules: Readonly<Record<string, Rule>>;
-  /** The layers that these settings switch on. It runs whenever a client or a call sets options. */
+  /** The layers that these settings switch on. It runs again when one of its options is set. */
   layers?(settings: Settings): { [Name in Slot]?: Middleware | false };
   /** What this feature adds to who `call` is from: `""` for nothing, `undefined` for unknown. */
   identity?(call: Call): string | undefined | Promise<string | undefined>;

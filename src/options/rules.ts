@@ -52,22 +52,21 @@ const middleware: Rule = (value, name, settings) => [
 ];
 const anything: Rule = (value) => value;
 
-/** The rules of the options that describe a request, and never change which layers run. */
-export const REQUEST_RULES: Record<string, Rule> = {
+/** The rules of the options of the core. */
+export const CORE_RULES: Record<string, Rule> = {
   method,
   params: (value, name, { params }) =>
     typeof value === "object" ? { ...params, ...value } : invalid(name, "a record", value),
-  query: (value, name, { query }) => ({ ...query, ...toRecord(value, name) }),
+  query(value, name, { query }) {
+    const given = toRecord(value, name);
+    // Engines copy one object far faster than they merge two, even if one is `undefined`.
+    return query ? { ...query, ...given } : { ...given };
+  },
   headers: (value, _name, { headers }) => mergeHeaders(headers, value),
   json: anything,
   form: anything,
   multipart: anything,
   body: anything,
-};
-
-/** The rules of all the options of the core. */
-export const CORE_RULES: Record<string, Rule> = {
-  ...REQUEST_RULES,
   baseUrl(value, name, settings) {
     settings.base = parseBase(value, name);
     return `${value}`;

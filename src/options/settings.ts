@@ -6,7 +6,7 @@ import { ALIASES } from "./aliases.ts";
 import { BODY_OPTIONS, bodyKind, type Payload } from "./body.ts";
 import { type Feature, refuseMissingFeature } from "./feature.ts";
 import type { QueryRecord } from "./query.ts";
-import { CORE_RULES, REQUEST_RULES, type Rule } from "./rules.ts";
+import { CORE_RULES, type Rule } from "./rules.ts";
 import type { CoreOptions, ErrorClass, Middleware, Next } from "./types.ts";
 import type { Base } from "./url.ts";
 
@@ -16,6 +16,8 @@ export interface Family {
   readonly features: readonly Feature[];
   /** The rule of each option that they know. */
   readonly rules: ReadonlyMap<string, Rule>;
+  /** The options that decide which layers run. Any other leaves the pipeline as it is. */
+  readonly layered: ReadonlySet<string>;
   /** Their stores, limiters and connections, under each feature's own key. */
   readonly shared: Map<unknown, unknown>;
   /** The built-in defaults, which hold no credentials. */
@@ -99,8 +101,10 @@ type Draft = Settings & Record<string, unknown>;
 
 /** The built-in defaults of a new family of clients. */
 export function defaultSettings(features: readonly Feature[]): Settings {
-  const rules = [CORE_RULES, ...features.map((feature) => feature.rules)].flatMap(Object.entries);
-  const family = { features, rules: new Map(rules), shared: new Map() };
+  const added = Object.assign({}, ...features.map((feature) => feature.rules));
+  const rules = new Map<string, Rule>(Object.entries({ ...CORE_RULES, ...added }));
+  const layered = new Set(["auth", "token", "retryOn", "use", "useWire", ...Object.keys(added)]);
+  const family = { features, rules, layered, shared: new Map() };
   const defaults: Settings = {
     method: "GET",
     headers: Object.freeze({}),
@@ -135,9 +139,7 @@ export function configure(inherited: Settings, options: object, unknown?: Unknow
 
   for (const key in given) {
     const value = given[key];
-    if (value === undefined) continue;
-    if (Object.hasOwn(ALIASES, key)) applyAlias(settings, key, given, unknown);
-    else apply(settings, key, value, unknown);
+    if (value !== undefined) apply(settings, key, value, given, unknown);
   }
 
   // Any body given here replaces an inherited one of whichever kind.
@@ -170,34 +172,33 @@ function namesAuthorization(headers: NonNullable<CoreOptions["headers"]>): boole
   return mergeHeaders({ authorization: "\n" }, headers).authorization !== "\n";
 }
 
-function apply(settings: Draft, key: string, value: unknown, unknown?: UnknownKey): void {
-  const { rules, defaults } = settings.family;
+function apply(
+  settings: Draft,
+  key: string,
+  value: unknown,
+  given: Record<string, unknown>,
+  unknown?: UnknownKey,
+): void {
+  const { rules, layered, defaults } = settings.family;
   const rule = rules.get(key);
-  if (!REQUEST_RULES[key]) settings.pipeline = undefined;
   if (rule) {
+    if (layered.has(key)) settings.pipeline = undefined;
     if (key === "baseUrl") settings.base = undefined;
     settings[key] = value === null && key !== "json"
       ? (defaults as Draft)[key]
       : rule(value, key, settings);
+  } else if (Object.hasOwn(ALIASES, key)) {
+    for (const [name, meant] of Object.entries(ALIASES[key]!(value))) {
+      if (meant === undefined) continue;
+      const [first, second] = [given[name] ?? meant, meant].map((spelling) => {
+        apply(settings, name, spelling, given, unknown);
+        return `${settings[name]}`;
+      });
+      if (first !== second) throw new TypeError(`Options "${key}" and "${name}" disagree`);
+    }
   } else {
     if (value && !(key === "cache" && typeof value === "string")) refuseMissingFeature(key);
     unknown?.(key, settings);
     if (key !== "cache" || value) settings.init = { ...settings.init, [key]: value };
-  }
-}
-
-function applyAlias(
-  settings: Draft,
-  alias: string,
-  given: Record<string, unknown>,
-  unknown?: UnknownKey,
-): void {
-  for (const [key, value] of Object.entries(ALIASES[alias]!(given[alias]))) {
-    if (value === undefined) continue;
-    const [first, second] = [given[key] ?? value, value].map((spelling) => {
-      apply(settings, key, spelling, unknown);
-      return `${settings[key]}`;
-    });
-    if (first !== second) throw new TypeError(`Options "${alias}" and "${key}" disagree`);
   }
 }

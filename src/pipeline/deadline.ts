@@ -7,7 +7,8 @@ import type { FetchResponse } from "../response/response.ts";
 /** Ends the call at its deadline or on the caller's signal, whatever the layers below are doing. */
 export function deadline(call: Call, next: Next): Promise<FetchResponse> {
   const { signal, options: { clock }, state } = call;
-  signal?.throwIfAborted();
+  if (signal?.aborted) return Promise.reject(signal.reason);
+  if (!signal && state.deadline === Infinity) return next(call);
   const controller = state.deadline < Infinity ? new AbortController() : undefined;
   const work = next(controller ? call.with({ signal: either(signal, controller.signal) }) : call);
   return within(

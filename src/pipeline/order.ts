@@ -2,7 +2,8 @@ import type { Call } from "../options/call.ts";
 import type { Slot } from "../options/feature.ts";
 import type { Settings } from "../options/settings.ts";
 import type { Middleware, Next } from "../options/types.ts";
-import { adopt } from "../response/response.ts";
+import { adopt, type FetchResponse } from "../response/response.ts";
+import { toFailure } from "../transport/failure.ts";
 import { send } from "../transport/send.ts";
 import { authorize, isScheme } from "./authorize.ts";
 import { deadline } from "./deadline.ts";
@@ -25,14 +26,14 @@ export function compose(settings: Settings): Next {
     [...use, ...useWire, ...Object.values(on)].some(Boolean);
 
   // Inside the timeout, so that it bounds these too.
-  const wire = chain([on.observeWire, on.progress, on.connect], send as Next);
+  const onWire = [on.observeWire, on.progress, on.connect];
+  const wire = onWire.some(Boolean) ? chain(onWire, sendChecked) : undefined;
   return chain([
     on.observe, // One record per call, cache hits and timeouts included.
-    (settings.signal || settings.deadline < Infinity) && deadline,
+    deadline, // Bounds queues, waits and hops together.
     ...use.map(guardMiddleware), // Above the cache, so that its headers reach the key.
     redirects, // Everything below sees the true URL and origin.
     on.cache, // A hit spends no rate budget; stale-if-error applies after the retries.
-    on.coalesce,
     retry, // Each attempt starts from the unsigned call.
     on.breaker, // An open breaker fails before queueing.
     on.pace,
@@ -40,17 +41,26 @@ export function compose(settings: Settings): Next {
     on.cookies, // Sees every wire response.
     ...useWire.map(guardMiddleware),
     on.pool, // Queueing for a connection is not timed.
-  ], (call) => timeout(call, wire, shared));
+  ], (call) => timeout(call, shared, wire));
+}
+
+/** Gives the layers on the wire our responses and errors. Without any, the timeout sees to both. */
+async function sendChecked(call: Call): Promise<FetchResponse> {
+  let response: Response;
+  try {
+    response = await send(call);
+  } catch (error) {
+    throw toFailure(error, call);
+  }
+  return adopt(response, call);
 }
 
 function chain(layers: Layers, last: Next): Next {
   return layers.reduceRight<Next>((next, layer) => {
     if (!layer) return next;
-    // These two always run and return what they were given, so the hot path skips the adoption.
-    if (layer === redirects || layer === retry) {
-      return (call) => (layer as typeof retry)(call, next);
-    }
-    const below = async (call: Call) => adopt(await next(call), call);
-    return async (call) => adopt(await layer(call, below), call);
+    // These always run and pass on what they were given, so the hot path skips the adoption.
+    return layer === deadline || layer === redirects || layer === retry
+      ? (call) => (layer as typeof retry)(call, next)
+      : async (call) => adopt(await layer(call, next), call);
   }, last);
 }

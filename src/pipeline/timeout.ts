@@ -1,5 +1,6 @@
 import { either, within } from "../http/wait.ts";
 import type { Call } from "../options/call.ts";
+import type { Next } from "../options/types.ts";
 import {
   boundRead,
   discard,
@@ -8,32 +9,35 @@ import {
   halt,
   timeoutError,
 } from "../response/exchange.ts";
-import { collect } from "../response/read.ts";
+import { readUpTo, refuseOversize } from "../response/read.ts";
 import { adopt, type FetchResponse, rebuild } from "../response/response.ts";
 import { toFailure } from "../transport/failure.ts";
+import { send } from "../transport/send.ts";
 
 /**
- * Bounds one attempt. When the caller wants the whole body it is read here, under the same timer,
- * so that a body cut short fails the attempt. `shared` says that other layers will see the response.
+ * Bounds one attempt, which goes through the `wire` layers if there are any. When the caller wants
+ * the whole body it is read here, under the same timer, so that a body cut short fails the attempt.
+ * `shared` says that other layers will see the response.
  */
-export function timeout(
-  call: Call,
-  next: (call: Call) => Response | Promise<Response>,
-  shared: boolean,
-): Promise<FetchResponse> {
+export function timeout(call: Call, shared: boolean, wire?: Next): Promise<FetchResponse> {
   const { options, signal, state } = call;
   const { clock } = options;
-  signal?.throwIfAborted();
+  if (signal?.aborted) return Promise.reject(signal.reason);
   const controller = new AbortController();
   const started = clock.now();
   let exchange: Exchange = { controller };
   let stopped = false;
 
+  // It awaits the runtime's own two promises: wrapping each adds a tenth to a call's time on Bun.
   const attempt = async () => {
-    let response = adopt(
-      await next(call.with({ signal: either(signal, controller.signal) })),
-      call,
-    );
+    const sent = call.with({ signal: either(signal, controller.signal) });
+    let answer: Response;
+    try {
+      answer = await (wire ?? send)(sent);
+    } catch (error) {
+      throw wire ? error : toFailure(error, sent);
+    }
+    let response = adopt(answer, call);
     if (stopped) discard(response);
     else if (shared) Object.assign(state, { lastSent: call, lastHeaders: response.headers });
     exchange = exchangeOf(response);
@@ -45,8 +49,13 @@ export function timeout(
     }
     if (!buffers) return response;
     const reading = exchangeOf(response);
-    const bytes = reading.bytes = await collect(response, reading);
-    return shared ? rebuild(response, bytes, call) : response;
+    try {
+      const bytes = await readUpTo(options.maxResponseSize, response, reading);
+      reading.bytes = refuseOversize(bytes, call);
+    } catch (error) {
+      throw toFailure(error, reading.call!);
+    }
+    return shared ? rebuild(response, reading.bytes, call) : response;
   };
 
   if (shared) state.wireError = null;

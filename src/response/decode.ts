@@ -6,7 +6,7 @@ export function charsetOf(bytes: Uint8Array, contentType: string | null): string
   if (mark === 0xefbb && bytes[2] === 0xbf) return "utf-8";
   if (mark === 0xfffe) return "utf-16le";
   if (mark === 0xfeff) return "utf-16be";
-  return /; *charset *= *["']?([\w:.-]+)/i.exec(contentType ?? "")?.[1];
+  if (contentType?.includes(";")) return /; *charset *= *["']?([\w:.-]+)/i.exec(contentType)?.[1];
 }
 
 /** Decodes text without its BOM. A charset that the runtime doesn't know is read as UTF-8. */

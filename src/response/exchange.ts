@@ -1,6 +1,7 @@
 import { TimeoutError } from "../http/errors.ts";
 import { ignore, within } from "../http/wait.ts";
 import type { Call } from "../options/call.ts";
+import type { ChunkReader } from "../transport/body_reader.ts";
 
 /** What a response remembers of the attempt that brought it. */
 export interface Exchange {
@@ -11,7 +12,7 @@ export interface Exchange {
   /** Closes the attempt's connection. */
   controller?: AbortController;
   /** The reader of the body, while it is being buffered. */
-  reader?: ReadableStreamDefaultReader<Uint8Array>;
+  reader?: ChunkReader;
   /** The read of the whole body, which `get` and a reader may both be waiting for. */
   reading?: Promise<Uint8Array<ArrayBuffer>>;
   /** The whole body, once it has been buffered. */

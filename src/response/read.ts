@@ -1,5 +1,7 @@
 import { LimitError } from "../http/errors.ts";
 import { ignore } from "../http/wait.ts";
+import type { Call } from "../options/call.ts";
+import { type ChunkReader, readerOf } from "../transport/body_reader.ts";
 import { toFailure } from "../transport/failure.ts";
 import { boundRead, type Exchange, exchangeOf } from "./exchange.ts";
 
@@ -18,68 +20,89 @@ export function concat(chunks: readonly Uint8Array[], size: number): Uint8Array<
 }
 
 /**
- * Buffers the body, with no limit on time. With `cutAt` it stops there and drops the rest; without,
- * passing `maxResponseSize` is an error.
+ * Reads the body, with no limit on time, and fails as the runtime does. It stops soon after `limit`
+ * bytes, and then gives nothing, or with `keepsStart` at least those.
  */
-export async function collect(
+export function readUpTo(
+  limit: number,
   response: Response,
   exchange: Exchange,
-  cutAt?: number,
-): Promise<Uint8Array<ArrayBuffer>> {
-  const { call } = exchange;
+  keepsStart?: boolean,
+): Promise<Uint8Array<ArrayBuffer> | undefined> {
   const { headers } = response;
-  const limit = cutAt ?? call?.options.maxResponseSize ?? Infinity;
   const declared = +(headers.get("content-length") ?? NaN);
-  try {
-    // The runtime holds the server to its declared length, and reads far faster without a stream.
-    if (
-      declared <= limit && !headers.has("content-encoding") && !headers.has("transfer-encoding")
-    ) {
-      const bytes = await NativeResponse.prototype.bytes.call(response);
-      if (bytes.length <= limit) return bytes;
-      if (cutAt) return bytes.slice(0, limit);
-    } else {
-      const reader = exchange.reader = response.body?.getReader();
-      const chunks: Uint8Array[] = [];
-      let blocks = 0;
-      let joined = 0;
-      let size = reader && !cutAt && declared > limit ? declared : 0;
-      while (size <= limit) {
-        const chunk = (await reader?.read())?.value;
-        // Most small bodies come in one chunk, which needs no copy unless it is a pooled Buffer.
-        const isWhole = !chunk && chunks.length === 1 && chunks[0]!.constructor === Uint8Array;
-        if (!chunk) return isWhole ? chunks[0] as Uint8Array<ArrayBuffer> : concat(chunks, size);
-        size += chunk.length;
-        // A chunk can cost far more than its length: Deno backs even one byte with 64 KiB.
-        if (chunks.push(chunk) > blocks + 255) {
-          chunks.push(concat(chunks.splice(blocks++), size - joined));
-          joined = size;
-        }
-      }
-      reader!.cancel().catch(ignore);
-      if (cutAt) return concat(chunks, limit);
-    }
-  } catch (error) {
-    throw call ? toFailure(error, call) : error;
+  // The runtime holds the server to its declared length, and reads far faster without a stream.
+  if (declared <= limit && !headers.has("content-encoding") && !headers.has("transfer-encoding")) {
+    return NativeResponse.prototype.bytes.call(response);
   }
+  const reader = exchange.reader = readerOf(response);
+  return readCounting(
+    limit,
+    reader,
+    keepsStart,
+    reader && !keepsStart && declared > limit ? declared : 0,
+  );
+}
+
+/** Counts on from `size`, so a body that is known to be too long isn't read at all. */
+async function readCounting(
+  limit: number,
+  reader: ChunkReader | undefined,
+  keepsStart: boolean | undefined,
+  size: number,
+): Promise<Uint8Array<ArrayBuffer> | undefined> {
+  const chunks: Uint8Array[] = [];
+  let blocks = 0;
+  let joined = 0;
+  while (size <= limit) {
+    const chunk = (await reader?.read())?.value;
+    if (!chunk) return isWhole(chunks) ? chunks[0] : concat(chunks, size);
+    size += chunk.length;
+    // A chunk can cost far more than its length: Deno backs even one byte with 64 KiB.
+    if (chunks.push(chunk) > blocks + 255) {
+      chunks.push(concat(chunks.splice(blocks++), size - joined));
+      joined = size;
+    }
+  }
+  reader!.cancel().catch(ignore);
+  if (keepsStart) return concat(chunks, limit);
+}
+
+/** Most small bodies come in one chunk, which needs no copy unless it is a pooled Buffer. */
+function isWhole(chunks: Uint8Array[]): chunks is [Uint8Array<ArrayBuffer>] {
+  return chunks.length === 1 && chunks[0]!.constructor === Uint8Array;
+}
+
+/** What `readUpTo` gave for `maxResponseSize`, if that is the whole body. */
+export function refuseOversize(
+  bytes: Uint8Array<ArrayBuffer> | undefined,
+  call: Call | undefined,
+): Uint8Array<ArrayBuffer> {
+  const limit = call?.options.maxResponseSize ?? Infinity;
+  // A mock or a middleware may have declared too short a length.
+  if (bytes && bytes.length <= limit) return bytes;
   throw new LimitError("ERR_LIMIT", `The body is over maxResponseSize, ${limit} bytes`, call);
 }
 
-/** The whole body, within the call's limits. It is kept, so asking again costs nothing. */
+/**
+ * The whole body, within the call's limits. It is kept, so asking again costs nothing. With `cutAt`
+ * it stops there and drops the rest.
+ */
 export async function buffer(response: Response, cutAt?: number): Promise<Uint8Array<ArrayBuffer>> {
   const exchange = exchangeOf(response);
   if (exchange.bytes) return exchange.bytes;
   if (exchange.reading && !cutAt) return exchange.reading;
   refuseUsed(response.bodyUsed || exchange.reader);
-  const read = boundRead(
-    collect(response, exchange, cutAt),
-    exchange,
-    "timeout",
-    exchange.timeLeft,
+  const { call } = exchange;
+  const limit = cutAt ?? call?.options.maxResponseSize ?? Infinity;
+  const unbounded = readUpTo(limit, response, exchange, !!cutAt).then(
+    (bytes) => cutAt ? bytes!.slice(0, cutAt) : refuseOversize(bytes, call),
+    (error) => Promise.reject(call ? toFailure(error, call) : error),
   );
+  const read = boundRead(unbounded, exchange, "timeout", exchange.timeLeft);
   const bytes = await (cutAt ? read : exchange.reading = read);
   if (bytes.length !== cutAt) exchange.bytes = bytes;
-  exchange.call?.state.report?.({ type: "body", bytes });
+  call?.state.report?.({ type: "body", bytes });
   return bytes;
 }
 

@@ -1,7 +1,6 @@
 import type { Call } from "../options/call.ts";
 import type { Settings } from "../options/settings.ts";
 import type { Transport } from "../options/types.ts";
-import { toFailure } from "./failure.ts";
 import { runtime } from "./runtime.ts";
 import { abortOnSourceError } from "./upload.ts";
 
@@ -36,8 +35,8 @@ export function isLoop(client: Settings, input: string | URL | Request, init: ob
     sending.url === ((input as Request)?.url ?? input);
 }
 
-/** Sends one request. The only place that touches the network. */
-export async function send(call: Call): Promise<Response> {
+/** Sends one request, and fails as the transport does. The only place that touches the network. */
+export function send(call: Call): Response | Promise<Response> {
   const { method, body, signal, options } = call;
   const init: RequestInit & { duplex?: "half" } = {
     method,
@@ -54,18 +53,10 @@ export async function send(call: Call): Promise<Response> {
   // Called detached: workerd refuses a `fetch` that has a receiver.
   const transport = options.fetch ?? ambient.fetch ?? globalFetch;
   const takesCall = transport === ambient.fetch || TAKES_CALL in transport;
+  sending = call;
   try {
-    let answer: ReturnType<Transport>;
-    sending = call;
-    try {
-      answer = takesCall
-        ? transport(call.url, init, call)
-        : (transport as Transport)(call.url, init);
-    } finally {
-      sending = undefined;
-    }
-    return await answer;
-  } catch (error) {
-    throw toFailure(error, call);
+    return takesCall ? transport(call.url, init, call) : (transport as Transport)(call.url, init);
+  } finally {
+    sending = undefined;
   }
 }

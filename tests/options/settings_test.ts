@@ -152,3 +152,19 @@ test("a scheme replaces an inherited token, but not a header that was set by han
   const url = "https://u:p@api.example.com";
   assert.equal((await headersOf({ token: () => "t" }, {}, url)).authorization, basic("u:p"));
 });
+
+test("an option on one call switches its layer on, and the next call is without it", async () => {
+  const { api, sent } = wired();
+  await api.get("warm");
+  const mark = (call, next) => next(call.with({ headers: { authorization: "marked" } }));
+  const ways = [{ use: mark }, { useWire: mark }, { auth: { authorize: mark } }];
+  for (const options of [...ways, { token: () => "marked" }]) {
+    await api.get("x", options);
+    await api.get("x", { timeout: "5s" });
+    assert.match(sent.at(-2).headers.authorization, /marked/);
+    assert.equal(sent.at(-1).headers.authorization, undefined);
+  }
+  const stuck = wired({ use: () => new Promise(() => {}) }).api;
+  await assert.rejects(stuck.get("x", { deadline: 1 }), { code: "ERR_DEADLINE" });
+  await assert.rejects(stuck.get("x", { signal: AbortSignal.abort("left") }), /left/);
+});
