@@ -1,14 +1,21 @@
 import { invalid } from "../http/invalid.ts";
-import { fields, fromOne } from "../options/fields.ts";
-import { accept, callback, CORE_RULES, flag, oneOf, type Rule } from "../options/rules.ts";
+import { anyText, fields, fromOne } from "../options/fields.ts";
+import {
+  accept,
+  anything,
+  callback,
+  CORE_RULES,
+  flag,
+  oneOf,
+  type Rule,
+} from "../options/rules.ts";
 
 const RULES = {
   signal: accept("an AbortSignal", (signal) => signal instanceof AbortSignal),
   clock: CORE_RULES.clock!,
-  message: accept("text", (message) => typeof message === "string"),
+  message: anyText,
   attempts: fromOne,
-  // Checked where it is turned into a wait.
-  backoff: (value) => value,
+  backoff: anything,
   concurrency: fromOne,
   errors: oneOf("stop", "collect"),
   onProgress: callback,

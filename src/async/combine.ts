@@ -1,6 +1,5 @@
-import { systemClock } from "../http/clock.ts";
 import { invalid } from "../http/invalid.ts";
-import { ignore, within } from "../http/wait.ts";
+import { unlessAborted } from "../http/wait.ts";
 import { exchangeOf, halt } from "../response/exchange.ts";
 import { throwHttpError } from "../response/parse.ts";
 import { NativeResponse } from "../response/read.ts";
@@ -127,5 +126,5 @@ async function succeed(task: Task, { signal }: TaskContext): Promise<unknown> {
   if (!(result instanceof NativeResponse) || result.ok) return result;
   const response = result instanceof FetchResponse ? result : FetchResponse.createFromBase(result);
   const stop = (reason: unknown) => halt(exchangeOf(response), reason);
-  return within(throwHttpError(response), signal, systemClock, Infinity, ignore, stop);
+  return unlessAborted(throwHttpError(response), signal, stop);
 }

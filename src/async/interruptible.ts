@@ -1,3 +1,5 @@
+import { either } from "../http/wait.ts";
+
 /**
  * A generator whose `signal` aborts when it is left or `outer` aborts. A plain generator's `return`
  * would first wait for the step in progress, which may be a slow call that no longer matters.
@@ -7,7 +9,7 @@ export function interruptible<T>(
   generate: (signal: AbortSignal) => AsyncGenerator<T, void>,
 ): AsyncGenerator<T, void> {
   const left = new AbortController();
-  const generator = generate(outer ? AbortSignal.any([outer, left.signal]) : left.signal);
+  const generator = generate(either(outer, left.signal));
   const finish = generator.return.bind(generator);
   generator.return = (value) => {
     left.abort();

@@ -1,5 +1,4 @@
-import { systemClock } from "../http/clock.ts";
-import { ignore, within } from "../http/wait.ts";
+import { ignore, unlessAborted } from "../http/wait.ts";
 import { discard } from "../response/exchange.ts";
 import { NativeResponse } from "../response/read.ts";
 import { checkOptions, type OptionName } from "./checks.ts";
@@ -84,7 +83,7 @@ export async function supervise<T>(
   try {
     checkOptions(options, ...otherOptions);
     options.signal?.throwIfAborted();
-    return await within(work(start), options.signal, systemClock, Infinity, ignore);
+    return await unlessAborted(work(start), options.signal);
   } catch (reason) {
     failure = { reason };
     for (const job of jobs) job.cancel(options?.signal?.reason);

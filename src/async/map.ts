@@ -1,6 +1,5 @@
-import { systemClock } from "../http/clock.ts";
 import { invalid } from "../http/invalid.ts";
-import { ignore, within } from "../http/wait.ts";
+import { unlessAborted } from "../http/wait.ts";
 import { checkFunction, checkOptions, type OptionName, toList } from "./checks.ts";
 import { interruptible } from "./interruptible.ts";
 import { type AbortOptions, release } from "./job.ts";
@@ -129,7 +128,7 @@ async function* slide<Item, Delivered>(
       }
       try {
         const told: unknown = onProgress?.({ done, failed, total });
-        if (told instanceof Promise) await within(told, signal, systemClock, Infinity, ignore);
+        if (told instanceof Promise) await unlessAborted(told, signal);
       } catch (error) {
         release(outcome);
         throw error;

@@ -1,9 +1,9 @@
+import { remember } from "../http/recent.ts";
 import type { Call } from "../options/call.ts";
 import type { AuthScheme, Next } from "../options/types.ts";
 import { discard } from "../response/exchange.ts";
 import type { FetchResponse } from "../response/response.ts";
 import { authScheme, record, refuse } from "./checks.ts";
-import { remember } from "./recent.ts";
 import { parseChallenges } from "./www_authenticate.ts";
 
 /** Weakest first. Any other scheme is one that the user went to the trouble of, and beats these. */

@@ -1,5 +1,6 @@
 import { TOKEN } from "../http/headers.ts";
 import { invalid } from "../http/invalid.ts";
+import { fields, withMethods } from "../options/fields.ts";
 import type { AuthScheme } from "../options/types.ts";
 import { parseUrl } from "../options/url.ts";
 
@@ -21,18 +22,7 @@ export function checkOptions<All extends Checks, Needed extends keyof All & stri
   checks: All,
   ...needed: Needed[]
 ): Checked<All, Needed> {
-  const given = record(options, scheme);
-  const checked: Record<string, unknown> = {};
-  for (const key of new Set([...Object.keys(given), ...needed])) {
-    if (!Object.hasOwn(checks, key)) {
-      invalid(scheme, `only these keys: ${Object.keys(checks).join(", ")}`, key);
-    }
-    const value = given[key] ?? undefined;
-    if (value !== undefined || needed.includes(key as Needed)) {
-      checked[key] = checks[key]!(value, `${scheme}.${key}`);
-    }
-  }
-  return checked as Checked<All, Needed>;
+  return fields(checks, ...needed)(options, scheme) as Checked<All, Needed>;
 }
 
 /** Refuses a value that may be a secret. A missing variable is the usual cause, so that shows. */
@@ -71,10 +61,7 @@ export function choice<const Name extends string>(...choices: Name[]): Check<Nam
 
 /** An object that has all of `methods`. */
 export function shaped<Shape>(takes: string, ...methods: (keyof Shape)[]): Check<Shape> {
-  return (value, name) =>
-    methods.every((method) => typeof value?.[method] === "function")
-      ? value
-      : refuse(name, takes, value);
+  return withMethods(takes, ...methods as string[]) as Check<Shape>;
 }
 
 /** Another scheme. */

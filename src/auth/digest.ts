@@ -1,11 +1,11 @@
 import { invalid } from "../http/invalid.ts";
+import { remember } from "../http/recent.ts";
 import type { Call } from "../options/call.ts";
 import { sharedBy } from "../options/shared.ts";
 import type { AuthScheme } from "../options/types.ts";
 import { discard } from "../response/exchange.ts";
 import { withBytes } from "./body_bytes.ts";
 import { answer, bestOffer, isTrue, type Offer, qopOf } from "./digest_answer.ts";
-import { remember } from "./recent.ts";
 import { parseChallenges } from "./www_authenticate.ts";
 
 /** A server's nonce, and our use of it. */

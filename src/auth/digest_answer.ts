@@ -1,4 +1,5 @@
-import { fromBinary, percentEncode, toBinary, utf8 } from "./encoding.ts";
+import { encodeByteText, fromByteText, utf8 } from "../http/bytes.ts";
+import { percentEncode } from "./encoding.ts";
 import { type Challenge, parseChallenges } from "./www_authenticate.ts";
 
 /** The parameters of a Digest challenge. */
@@ -53,13 +54,13 @@ export async function answer(offer: Offer, input: DigestInput): Promise<string> 
     : (await import("@noble/hashes/legacy.js")).md5;
   const hex = (bytes: Uint8Array) =>
     Array.from(hasher(bytes), (byte) => byte.toString(16).padStart(2, "0")).join("");
-  const hash = (...parts: string[]) => hex(fromBinary(parts.join(":")));
+  const hash = (...parts: string[]) => hex(fromByteText(parts.join(":")));
 
   // From here on, text has one character for each byte, as the challenge's own has.
-  const asBytes = (text: string) => toBinary(utf8(charset ? text.normalize() : text));
+  const asBytes = (text: string) => encodeByteText(charset ? text.normalize() : text);
   const [user, password] = [asBytes(input.user), asBytes(input.password)];
   const [realm = "", nonce = "", opaque] = [offer.realm, offer.nonce, offer.opaque]
-    .map((text) => /[^\t -\xff]/.test(text!) ? toBinary(utf8(text!)) : text);
+    .map((text) => /[^\t -\xff]/.test(text!) ? encodeByteText(text!) : text);
   const qop = qopOf(offer);
   const session = /-sess$/i.test(algorithm!);
   const userhash = isTrue(offer.userhash);

@@ -1,28 +1,14 @@
+import { fromByteText, toByteText, utf8 } from "../http/bytes.ts";
 import { encode } from "../options/query.ts";
-
-/** Text as UTF-8. */
-export function utf8(text: string): Uint8Array<ArrayBuffer> {
-  return new TextEncoder().encode(text);
-}
-
-/** Bytes as text with one character for each, as header values and `btoa` have them. */
-export function toBinary(bytes: Uint8Array): string {
-  return Array.from(bytes, (byte) => String.fromCharCode(byte)).join("");
-}
-
-/** The reverse of {@link toBinary}. */
-export function fromBinary(binary: string): Uint8Array<ArrayBuffer> {
-  return Uint8Array.from(binary, (char) => char.charCodeAt(0));
-}
 
 /** Bytes in URL-safe Base64, without padding. */
 export function base64Url(bytes: Uint8Array): string {
-  return btoa(toBinary(bytes)).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
+  return btoa(toByteText(bytes)).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
 }
 
 /** Reads either Base64 alphabet. It throws on anything else. */
 export function fromBase64(text: string): Uint8Array<ArrayBuffer> {
-  return fromBinary(atob(text.replaceAll("-", "+").replaceAll("_", "/")));
+  return fromByteText(atob(text.replaceAll("-", "+").replaceAll("_", "/")));
 }
 
 /** Percent-encodes all but the unreserved characters of RFC 3986. */

@@ -1,9 +1,10 @@
+import { toByteText, utf8 } from "../http/bytes.ts";
 import { MEDIA_TYPES, mediaType } from "../http/media_type.ts";
 import type { Call } from "../options/call.ts";
 import type { AuthScheme } from "../options/types.ts";
 import { withBytes } from "./body_bytes.ts";
 import { type Checked, checkOptions, choice, refuse, text } from "./checks.ts";
-import { percentEncode, randomText, toBinary, utf8 } from "./encoding.ts";
+import { percentEncode, randomText } from "./encoding.ts";
 import { createSigner, type SigningKey } from "./keys/signer.ts";
 import { conceal } from "./secrets.ts";
 
@@ -108,7 +109,7 @@ function normalize(encoded: string): string {
 
 async function formOf(call: Call): Promise<string> {
   const isForm = mediaType(call.headers["content-type"]) === MEDIA_TYPES.FORM_URLENCODED;
-  return isForm ? toBinary((await withBytes(call))[1]) : "";
+  return isForm ? toByteText((await withBytes(call))[1]) : "";
 }
 
 function signatureOf(
@@ -124,5 +125,5 @@ function signatureOf(
     if (method === "PLAINTEXT") return () => Promise.resolve(key);
     signer = createSigner(utf8(key), "oauth1", method === "HMAC-SHA1" ? "SHA-1" : "SHA-256");
   }
-  return async (base) => btoa(toBinary(await signer.sign(base)));
+  return async (base) => btoa(toByteText(await signer.sign(base)));
 }

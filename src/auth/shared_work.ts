@@ -1,5 +1,5 @@
 import type { Clock } from "../http/clock.ts";
-import { ignore, within } from "../http/wait.ts";
+import { ignore, unlessAborted } from "../http/wait.ts";
 import type { Call } from "../options/call.ts";
 
 /** What shared work needs of a call. Work outside any call makes one up. */
@@ -75,5 +75,5 @@ function watch<T>(run: Run<T>, { signal, options: { clock } }: Caller) {
     });
     run.outcome.then(resolve, () => resolve());
   });
-  return within(ended, signal, clock, Infinity, ignore).finally(stopWatching);
+  return unlessAborted(ended, signal).finally(stopWatching);
 }

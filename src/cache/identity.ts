@@ -1,5 +1,5 @@
 import { HARMLESS_HEADER } from "../http/headers.ts";
-import { Call } from "../options/call.ts";
+import { type Call, replacing } from "../options/call.ts";
 import type { AuthScheme } from "../options/types.ts";
 import { allOf } from "./all_of.ts";
 import type { Policy } from "./options.ts";
@@ -48,9 +48,7 @@ export async function identify(call: Call, policy: Policy): Promise<Caller | und
       steady = value === pinned;
       return value;
     };
-    const { method, url, origin, headers, body, signal, options, state } = call;
-    const credentials = { ...call.credentials, token: ask };
-    call = new Call(method, url, origin, headers, body, signal, options, credentials, state);
+    call = replacing(call, { credentials: { ...call.credentials, token: ask } });
     proofs.push(pinned);
   }
   return {

@@ -1,3 +1,4 @@
+import { utf8 } from "../http/bytes.ts";
 import { BaseError } from "../http/errors.ts";
 import { decodeText } from "../response/decode.ts";
 
@@ -26,7 +27,7 @@ const decoded = new WeakMap<Uint8Array, [key: string, fields: Fields]>();
 
 /** The bytes to keep under `key`. */
 export function encodeRecord(key: string, { body, ...fields }: Fields): Uint8Array {
-  const json = new TextEncoder().encode(JSON.stringify({ ...fields, body: !!body }));
+  const json = utf8(JSON.stringify({ ...fields, body: !!body }));
   const bytes = new Uint8Array(HEAD_SIZE + json.length + (body?.length ?? 0));
   const view = new DataView(bytes.buffer);
   bytes[0] = VERSION;

@@ -1,3 +1,5 @@
+import { encodeByteText } from "../http/bytes.ts";
+
 /** A cookie as a jar keeps it. Its name and value have one character for each byte, as in `Headers`. */
 export interface Cookie {
   /** The name. */
@@ -37,21 +39,7 @@ export function faultOf({ name, value, path, secure, hostOnly }: Cookie): string
   }
 }
 
-/** The UTF-8 of `text`, one character for each byte. */
-export function toByteString(text: string): string {
-  return Array.from(new TextEncoder().encode(text), (byte) => String.fromCharCode(byte)).join("");
-}
-
-/** The reverse of {@link toByteString}. What isn't UTF-8 stays as it is. */
-export function fromByteString(bytes: string): string {
-  try {
-    return decodeURIComponent(escape(bytes));
-  } catch {
-    return bytes;
-  }
-}
-
 /** `text` as a header can hold it: unchanged if it is Latin-1, else in UTF-8. */
 export function toHeaderText(text: string): string {
-  return /[\u0100-\uffff]/.test(text) ? toByteString(text) : text;
+  return /[\u0100-\uffff]/.test(text) ? encodeByteText(text) : text;
 }

@@ -1,7 +1,8 @@
+import { encodeByteText, utf8 } from "../http/bytes.ts";
 import { LimitError } from "../http/errors.ts";
 import { invalid } from "../http/invalid.ts";
 import type { Store, StoreSetOptions } from "../stores/store.ts";
-import { type Cookie, toByteString, toHeaderText } from "./cookie.ts";
+import { type Cookie, toHeaderText } from "./cookie.ts";
 import { CookieJar, type CookieJarOptions, type SavedCookies } from "./jar.ts";
 import { decodeSaved, fromUnixTime, restore, unreadable } from "./saved.ts";
 
@@ -47,7 +48,7 @@ export async function saveCookies(
   options?: StoreSetOptions,
 ): Promise<void> {
   if (!(jar instanceof CookieJar)) invalid("jar", "a CookieJar", jar, true);
-  await store.set(KEY_PREFIX + name, new TextEncoder().encode(JSON.stringify(jar)), options);
+  await store.set(KEY_PREFIX + name, utf8(JSON.stringify(jar)), options);
 }
 
 function parse(input: string | Uint8Array): unknown {
@@ -85,7 +86,7 @@ function toCookie(fields: Fields, isOurs: boolean, place: string): Cookie {
     // deno-lint-ignore valid-typeof -- the callers give the literals
     return typeof value === type ? value as T : unreadable(place, `"${name}" should be a ${type}`);
   }
-  const encode = isOurs ? toHeaderText : toByteString;
+  const encode = isOurs ? toHeaderText : encodeByteText;
   const domain = field<string>("domain", "string");
   const expiry = ["expires", "expirationDate", "expiry"].find((name) => fields[name] != null);
   const time = expiry === undefined ? undefined : field<number>(expiry, "number");

@@ -1,4 +1,5 @@
-import { type Cookie, fromByteString, toByteString } from "./cookie.ts";
+import { decodeByteText, encodeByteText } from "../http/bytes.ts";
+import type { Cookie } from "./cookie.ts";
 import { CookieJar, type CookieJarOptions } from "./jar.ts";
 import { decodeSaved, fromUnixTime, restore, unreadable } from "./saved.ts";
 
@@ -18,7 +19,7 @@ export function parseCookiesTxt(input: string | Uint8Array, options?: CookieJarO
   if (/^\s*(\{|\[\s*[{\]])/.test(text)) {
     unreadable("cookies.txt", "it is JSON, for parseCookiesJson");
   }
-  const encode = isUnicode ? toByteString : String;
+  const encode = isUnicode ? encodeByteText : String;
   text.split(/\r\n?|\n/).forEach((whole, index) => {
     const line = whole.trimStart();
     if (!line || (line[0] === "#" && !HTTP_ONLY.test(line))) return;
@@ -73,7 +74,7 @@ function formatLine(cookie: Cookie): string {
     cookie.path,
     cookie.secure ? "TRUE" : "FALSE",
     Math.ceil(expires / 1000),
-    fromByteString(cookie.name),
-    fromByteString(cookie.value),
+    decodeByteText(cookie.name),
+    decodeByteText(cookie.value),
   ].join("\t");
 }

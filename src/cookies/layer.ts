@@ -1,12 +1,13 @@
+import { decodeByteText, encodeByteText } from "../http/bytes.ts";
 import type { Clock } from "../http/clock.ts";
 import { mergeHeaders } from "../http/headers.ts";
-import type { Call } from "../options/call.ts";
+import { type Call, replacing } from "../options/call.ts";
 import type { Settings } from "../options/settings.ts";
 import type { Next } from "../options/types.ts";
 import { discard } from "../response/exchange.ts";
 import type { FetchResponse } from "../response/response.ts";
 import { runtime } from "../transport/runtime.ts";
-import { fromByteString, toByteString, toHeaderText } from "./cookie.ts";
+import { toHeaderText } from "./cookie.ts";
 import { splitPair } from "./set_cookie.ts";
 
 /** What the `cookies` option needs of a jar. `CookieJar` has it, and so has tough-cookie's. */
@@ -66,7 +67,7 @@ function merge(call: Call, fromJar: string): string {
   const names = new Set(own.map((pair) => splitPair(pair)[0]));
   const added = fromJar.split("; ").filter((pair) => !names.has(splitPair(pair)[0]));
   // workerd reads and writes headers as UTF-8, where the others take a byte for each character.
-  const spelled = added.map(runtime === "workerd" ? fromByteString : toHeaderText);
+  const spelled = added.map(runtime === "workerd" ? decodeByteText : toHeaderText);
   return [own.join(";"), ...spelled].filter(Boolean).join("; ");
 }
 
@@ -76,14 +77,14 @@ function withCookie(call: Call, cookie: string): Call {
   // Runtimes quote a header that they refuse, so another's jar is checked first.
   mergeHeaders({}, { cookie: toHeaderText(cookie) });
   // Not through `with`, which trims a final byte A0 and refuses the text that workerd needs.
-  return Object.assign(call.with({}), { headers: Object.freeze({ ...call.headers, cookie }) });
+  return replacing(call, { headers: Object.freeze({ ...call.headers, cookie }) });
 }
 
 async function keep(headers: Headers | undefined, call: Call): Promise<void> {
   const options = { ignoreError: true, clock: call.options.clock } as const;
   for (const header of headers?.getSetCookie() ?? []) {
     hide(header.split(";")[0]!, call);
-    const bytes = runtime === "workerd" ? toByteString(header) : header;
+    const bytes = runtime === "workerd" ? encodeByteText(header) : header;
     await jarFor(call)?.setCookie(bytes, call.url, options);
   }
 }

@@ -1,3 +1,4 @@
+import { sniffUnicode, toByteText } from "../http/bytes.ts";
 import { LimitError } from "../http/errors.ts";
 import { invalid } from "../http/invalid.ts";
 import { type Cookie, faultOf, LATEST_EXPIRY } from "./cookie.ts";
@@ -16,22 +17,13 @@ export function decodeSaved(input: string | Uint8Array): { text: string; isUnico
     throw new LimitError("ERR_LIMIT", `Can't read cookies from over ${MAX_FILE_SIZE} bytes`);
   }
   if (typeof input === "string") return { text: input.replace(/^\ufeff/, ""), isUnicode: true };
-  // Both formats start with ASCII, so a zero byte gives UTF-16 away even without a mark.
-  const [first, second] = input;
-  const encoding = first === 0xff || second === 0
-    ? "utf-16le"
-    : first === 0xfe || first === 0
-    ? "utf-16be"
-    : "utf-8";
   try {
-    return { text: new TextDecoder(encoding, { fatal: true }).decode(input), isUnicode: true };
+    return {
+      text: new TextDecoder(sniffUnicode(input), { fatal: true }).decode(input),
+      isUnicode: true,
+    };
   } catch {
-    // TextDecoder's "latin1" is Windows-1252, which wouldn't keep each byte.
-    let text = "";
-    for (let at = 0; at < input.length; at += 8192) {
-      text += String.fromCharCode(...input.subarray(at, at + 8192));
-    }
-    return { text: text.replace(/^\xef\xbb\xbf/, ""), isUnicode: false };
+    return { text: toByteText(input).replace(/^\xef\xbb\xbf/, ""), isUnicode: false };
   }
 }
 

@@ -1,6 +1,7 @@
 import { open, rename, rm } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { utf8 } from "../http/bytes.ts";
 import { ignore } from "../http/wait.ts";
 
 /** How {@link atomicWrite} makes its file. */
@@ -25,7 +26,7 @@ export async function atomicWrite(
 ): Promise<void> {
   const target = typeof path === "string" ? path : fileURLToPath(path);
   const unfinished = join(dirname(target), `.${crypto.randomUUID()}${UNFINISHED_SUFFIX}`);
-  const bytes = typeof content === "string" ? new TextEncoder().encode(content) : content;
+  const bytes = typeof content === "string" ? utf8(content) : content;
   const file = await open(unfinished, "wx", mode);
   try {
     try {

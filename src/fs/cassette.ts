@@ -1,10 +1,10 @@
 import { mkdir, readFile } from "node:fs/promises";
-import { dirname, resolve } from "node:path";
+import { dirname } from "node:path";
 import process from "node:process";
-import { fileURLToPath } from "node:url";
 import { invalid } from "../http/invalid.ts";
 import type { Recorder, RecorderOptions, Recording, ReplayOptions } from "../testing/mod.ts";
 import { atomicWrite } from "./atomic_write.ts";
+import { absolutePath } from "./path.ts";
 
 /** The options of {@link useCassette}. */
 export interface CassetteOptions extends RecorderOptions, Omit<ReplayOptions, "name"> {
@@ -36,7 +36,6 @@ export async function useCassette(
   path: string | URL,
   options: CassetteOptions = {},
 ): Promise<Cassette> {
-  if (!path || !(typeof path === "string" || path instanceof URL)) invalid("path", "a path", path);
   const { mode = "once", redact, maxBodySize, ...replayOptions } = options;
   if (!["once", "replay", "record"].includes(mode)) {
     invalid("mode", '"once", "replay" or "record"', mode);
@@ -47,9 +46,8 @@ export async function useCassette(
   // A bad option is refused now, not on the run that first replays.
   recorder.replay([], { ...replayOptions, install: false });
 
-  const file = path instanceof URL || path.startsWith("file:")
-    ? fileURLToPath(path)
-    : resolve(path);
+  const isUrl = typeof path === "string" && path.startsWith("file:");
+  const file = absolutePath(isUrl ? new URL(path) : path, "path");
   const bytes = await readFile(file).catch((error) => {
     if (error.code === "ENOENT") return undefined;
     throw new RecordingError(

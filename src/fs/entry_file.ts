@@ -4,6 +4,7 @@
  */
 import { createHash } from "node:crypto";
 import { open } from "node:fs/promises";
+import { utf8 } from "../http/bytes.ts";
 
 /** What an entry says of itself before its value. */
 export interface EntryHead {
@@ -32,7 +33,7 @@ export function isEntryName(name: string): boolean {
 
 /** The bytes that go before `value` in its file. */
 export function encodeHead({ key, expires }: EntryHead, value: Uint8Array): Uint8Array {
-  const keyBytes = new TextEncoder().encode(key);
+  const keyBytes = utf8(key);
   const head = new Uint8Array(KEY_AT + keyBytes.length);
   const view = viewOf(head);
   view.setUint32(0, FORMAT);

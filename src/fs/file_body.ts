@@ -1,5 +1,6 @@
 import type { Stats } from "node:fs";
 import { open, stat } from "node:fs/promises";
+import { utf8 } from "../http/bytes.ts";
 import { BaseError } from "../http/errors.ts";
 import { invalid } from "../http/invalid.ts";
 
@@ -19,7 +20,7 @@ export interface Piece {
 
 /** Text as a piece. */
 export function textPiece(text: string): Piece {
-  const bytes = new TextEncoder().encode(text);
+  const bytes = utf8(text);
   return { size: bytes.length, read: () => [bytes.slice()] };
 }
 

@@ -4,8 +4,8 @@ import { invalid } from "../http/invalid.ts";
 import { MEDIA_TYPES } from "../http/media_type.ts";
 import { either, ignore } from "../http/wait.ts";
 import { bodyKind } from "../options/body.ts";
-import { Call } from "../options/call.ts";
-import { fields } from "../options/fields.ts";
+import { replacing } from "../options/call.ts";
+import { anyText, fields } from "../options/fields.ts";
 import { accept } from "../options/rules.ts";
 import type { Middleware } from "../options/types.ts";
 import { checkClient, type Requester, withDefaultHeaders } from "../client/reconnector.ts";
@@ -37,7 +37,7 @@ export interface UploadOptions extends Omit<FetchOptions, "body" | "json" | "for
 
 const checkFile = fields({
   path: absolutePath,
-  filename: accept("text", (name) => typeof name === "string"),
+  filename: anyText,
   type: accept("a content type", (type) => typeof type === "string" && /^[ -~]+$/.test(type)),
 });
 
@@ -97,8 +97,10 @@ function streamAfresh(body: Blob, pieces: readonly Piece[]): Middleware {
       stopTimer = clock.after(timeout, () => fail(timeoutError(call, "timeout")), true);
     };
     // No one limit suits every size of file, so `timeout` bounds each stall in place of the whole.
-    const patient = (body.size ? withoutTimeout(call) : call)
-      .with({ signal: either(call.signal, controller.signal) });
+    const patient = replacing(call, {
+      signal: either(call.signal, controller.signal),
+      options: body.size ? { ...call.options, timeout: Infinity } : call.options,
+    });
     try {
       const open = () => streamPieces(pieces, restartTimer, fail);
       const response = await next(withSizedBody(patient, open, body.size));
@@ -109,12 +111,6 @@ function streamAfresh(body: Blob, pieces: readonly Piece[]): Middleware {
       stopTimer();
     }
   };
-}
-
-function withoutTimeout(call: Call): Call {
-  const { method, url, origin, headers, body, signal, credentials, state } = call;
-  const options = { ...call.options, timeout: Infinity };
-  return new Call(method, url, origin, headers, body, signal, options, credentials, state);
 }
 
 /** A `multipart/form-data` body (RFC 7578). `FormData` won't do: Deno and Bun read its files whole. */

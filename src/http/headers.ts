@@ -1,3 +1,4 @@
+import { encodeByteText } from "./bytes.ts";
 import { invalid, pairsOf } from "./invalid.ts";
 
 /** Request headers by lower-case name. */
@@ -52,6 +53,5 @@ export function harmlessHeaders(headers: HeaderMap): HeaderMap {
 
 /** The `Authorization` value for Basic authentication, in UTF-8 (RFC 7617). */
 export function basicAuthorization(user: string, password: string): string {
-  const bytes = new TextEncoder().encode(`${user}:${password}`);
-  return `Basic ${btoa(String.fromCharCode(...bytes))}`;
+  return `Basic ${btoa(encodeByteText(`${user}:${password}`))}`;
 }

@@ -1,4 +1,4 @@
-import type { Clock } from "./clock.ts";
+import { type Clock, systemClock } from "./clock.ts";
 
 /** Does nothing: for rejections that no longer matter. */
 export function ignore(): void {}
@@ -39,11 +39,20 @@ export function within<T>(
   });
 }
 
+/** The same with no limit on time. */
+export function unlessAborted<T>(
+  work: Promise<T>,
+  signal: AbortSignal | null | undefined,
+  stop?: (reason: unknown) => void,
+): Promise<T> {
+  return within(work, signal ?? undefined, systemClock, Infinity, ignore, stop);
+}
+
 /** Waits `ms` milliseconds, or rejects with the signal's reason. */
 export function sleep(ms: number, clock: Clock, signal?: AbortSignal): Promise<void> {
   let cancel: () => void;
   const elapsed = new Promise<void>((resolve) => cancel = clock.after(ms, resolve));
-  return within(elapsed, signal, clock, Infinity, ignore, cancel!);
+  return unlessAborted(elapsed, signal, cancel!);
 }
 
 /** A signal that follows both, without a listener on `outer`, which may live for ever. */

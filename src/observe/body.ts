@@ -1,3 +1,4 @@
+import { utf8 } from "../http/bytes.ts";
 import type { Call } from "../options/call.ts";
 import type { Redactor } from "../redact/redactor.ts";
 import { charsetOf, decodeText } from "../response/decode.ts";
@@ -40,7 +41,7 @@ export function showBody(
   redactor.learn({ body: start, headers: { "content-type": contentType ?? "" } });
   const isPartial = (whole as string).length > size + LOOKAHEAD;
   const text = redactor.body(start, contentType);
-  const encoded = new TextEncoder().encode(text);
+  const encoded = utf8(text);
   const end = Math.min(size, isPartial ? Math.max(0, encoded.length - MARGIN) : size);
   if (!isPartial && encoded.length <= end) return text;
   // Streaming holds back half a character.

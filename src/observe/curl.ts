@@ -1,8 +1,9 @@
+import { encodeByteText, fromByteText, toByteText } from "../http/bytes.ts";
 import type { Call } from "../options/call.ts";
 import type { Redactor } from "../redact/redactor.ts";
 import { viewOf } from "./body.ts";
 
-// Text here is "byte text", one character for each byte to send, until it is quoted.
+// Text here is byte text until it is quoted.
 
 /** Linux refuses an argument over 128 KiB. A pipe from the shell's own `printf` has no limit. */
 const LONGEST_ARGUMENT = 100_000;
@@ -16,7 +17,7 @@ export function toCurl(call: Call, redactor?: Redactor): string {
     call.headers;
   const url = redactor?.url(call.url) ?? call.url;
   const { input = "", data, contentType = headers["content-type"] } = describeBody(call, redactor);
-  const words = [`curl ${quote(utf8(url))}`];
+  const words = [`curl ${quote(encodeByteText(url))}`];
   if (/[[\]{}]/.test(url)) words.push("--globoff");
   if (method === "HEAD") words.push("--head");
   else if (method !== (data ? "POST" : "GET")) words.push(`--request ${quote(method)}`);
@@ -45,7 +46,7 @@ function routing({ options, url }: Call, redactor?: Redactor): string[] {
     "--unix-socket": unixSocket,
     "--proxy": chosen && (redactor?.url(`${chosen}`) ?? `${chosen}`),
     "--noproxy": proxy === false ? "*" : no?.join(),
-  }).flatMap(([option, value]) => value ? `${option} ${quote(utf8(`${value}`))}` : []);
+  }).flatMap(([option, value]) => value ? `${option} ${quote(encodeByteText(`${value}`))}` : []);
 }
 
 interface CurlBody {
@@ -64,10 +65,10 @@ function describeBody({ body, headers }: Call, redactor?: Redactor): CurlBody {
   // A stream or a file can't be read here. The name is ours, so no upload can pick a local file.
   if (!bytes && typeof body !== "string") return { input: "< body.bin ", data };
 
-  const raw = bytes ? byteText(bytes) : utf8(body as string);
+  const raw = bytes ? toByteText(bytes) : encodeByteText(body as string);
   const hide = (text: string) => redactor?.body(text, headers["content-type"]) ?? text;
   const text = fromUtf8(raw);
-  const content = utf8(text) === raw ? utf8(hide(text)) : hide(raw);
+  const content = encodeByteText(text) === raw ? encodeByteText(hide(text)) : hide(raw);
   return content.length > LONGEST_ARGUMENT || UNPRINTABLE.test(fromUtf8(content))
     ? { input: `${printf(content)} | `, data }
     : { data: `--data-raw ${quote(content)}` };
@@ -87,7 +88,7 @@ function describeForm(form: FormData, redactor?: Redactor): CurlBody {
       part += `Content-Type: ${value.type || "application/octet-stream"}`;
     }
     part += `\r\n\r\n${isText ? `${crlf(value)}\r\n` : ""}`;
-    const command = printf(utf8(redactor?.body(part, "multipart/form-data") ?? part));
+    const command = printf(encodeByteText(redactor?.body(part, "multipart/form-data") ?? part));
     if (isText) return command;
     files.push(`file${files.length + 1}.bin`);
     return `${command}; cat ${files.at(-1)}; printf '\\r\\n'`;
@@ -119,15 +120,7 @@ function printf(bytes: string): string {
   return `printf -- '${format}'`;
 }
 
-function byteText(bytes: Uint8Array): string {
-  return Array.from(bytes, (byte) => String.fromCharCode(byte)).join("");
-}
-
-function utf8(text: string): string {
-  return byteText(new TextEncoder().encode(text));
-}
-
+/** Unlike `decodeByteText`, it marks what isn't UTF-8 with U+FFFD. */
 function fromUtf8(bytes: string): string {
-  const array = Uint8Array.from(bytes, (byte) => byte.charCodeAt(0));
-  return new TextDecoder("utf-8", { ignoreBOM: true }).decode(array);
+  return new TextDecoder("utf-8", { ignoreBOM: true }).decode(fromByteText(bytes));
 }

@@ -1,5 +1,5 @@
 import { invalid } from "../http/invalid.ts";
-import { fields } from "../options/fields.ts";
+import { fields, withMethods } from "../options/fields.ts";
 import { accept, oneOf, type Rule } from "../options/rules.ts";
 import type { Settings } from "../options/settings.ts";
 import { checkRedact, joinRules, type RedactOption, type RedactRules } from "../redact/rules.ts";
@@ -94,10 +94,6 @@ const debug: Rule = (value, name, settings) => {
 
 const redact: Rule = (value, name, settings) =>
   joinRules([(settings as ObserveSettings).redact, checkRedact(value, name)]);
-
-function withMethods(takes: string, ...methods: string[]): Rule {
-  return accept(takes, (value) => methods.every((method) => typeof value[method] === "function"));
-}
 
 /** The rule of each option. */
 export const OBSERVE_RULES: Record<keyof ObserveOptions, Rule> = {

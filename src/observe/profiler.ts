@@ -1,3 +1,4 @@
+import { remember } from "../http/recent.ts";
 import { fields } from "../options/fields.ts";
 import { accept } from "../options/rules.ts";
 import type { Profile, ProfileSummary } from "./profile.ts";
@@ -47,10 +48,7 @@ export class Profiler {
     if (!this.#routes.has(route)) this.#routes.set(route, new Tally());
     this.#routes.get(route)!.add(profile);
     this.#all.add(profile);
-    this.#profiles.set(profile.requestId, profile);
-    if (this.#profiles.size > this.#maxProfiles) {
-      this.#profiles.delete(this.#profiles.keys().next().value!);
-    }
+    remember(this.#profiles, profile.requestId, profile, this.#maxProfiles);
   }
 
   /** The profile of one call, if it is among the latest. */

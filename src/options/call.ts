@@ -121,6 +121,17 @@ export class Call {
   }
 }
 
+/** A copy of `call` with these fields as they are: neither merged nor checked, as `with` would. */
+export function replacing(
+  call: Call,
+  fields: Partial<Pick<Call, "headers" | "signal" | "options" | "credentials">>,
+): Call {
+  const { method, url, origin, body, state } = call;
+  const { headers = call.headers, signal = call.signal } = fields;
+  const { options = call.options, credentials = call.credentials } = fields;
+  return new Call(method, url, origin, headers, body, signal, options, credentials, state);
+}
+
 /** Whether the credentials in `settings` belong to `origin`. */
 export function trusts(settings: Settings, origin: string): boolean {
   return origin === settings.base?.origin || !!settings.trustedOrigins?.includes(origin);

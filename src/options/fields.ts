@@ -8,6 +8,19 @@ export function fromOne(value: number, name: string): number {
   return isWhole ? value : invalid(name, "a whole number from 1", value);
 }
 
+/** A rule for text, which may be empty. */
+export function anyText(value: unknown, name: string): string {
+  return typeof value === "string" ? value : invalid(name, "text", value);
+}
+
+/** A rule for an object that has all of `methods`. */
+export function withMethods(takes: string, ...methods: string[]): Rule {
+  return (value, name) =>
+    methods.every((method) => typeof value?.[method] === "function")
+      ? value
+      : invalid(name, takes, value, !!value);
+}
+
 /**
  * A rule for an object whose keys each have a rule. It refuses any other key, and keeps those that
  * have a value. The rules of the `required` keys are also shown a missing value, to refuse it.

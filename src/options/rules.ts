@@ -34,6 +34,8 @@ export function oneOf(...choices: unknown[]): Rule {
 const isFunction = (value: unknown) => typeof value === "function";
 const isText = (value: unknown) => typeof value === "string" && value;
 
+/** A rule for a value that is checked where it is used. */
+export const anything: Rule = (value) => value;
 /** A rule for a function. */
 export const callback: Rule = accept("a function", isFunction);
 /** A rule for `true` or `false`. */
@@ -50,7 +52,6 @@ const middleware: Rule = (value, name, settings) => [
   ...settings[name as "use"] ?? [],
   ...listOf(callback)(value, name, settings),
 ];
-const anything: Rule = (value) => value;
 
 /** The rules of the options of the core. */
 export const CORE_RULES: Record<string, Rule> = {

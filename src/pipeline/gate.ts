@@ -1,5 +1,5 @@
 import { systemClock } from "../http/clock.ts";
-import { ignore, within } from "../http/wait.ts";
+import { ignore, unlessAborted } from "../http/wait.ts";
 import { runtime } from "../transport/runtime.ts";
 
 /** Gives a place back. Calling it again does nothing. */
@@ -56,7 +56,7 @@ export class Gate {
       if (this.full) {
         const admitted = new Promise<void>((resolve) => ticket.admit = resolve);
         this.#last = this.#first ? this.#last!.next = ticket : this.#first = ticket;
-        await within(admitted, signal, systemClock, Infinity, ignore);
+        await unlessAborted(admitted, signal);
       } else this.#inside.add(ticket);
       signal?.throwIfAborted();
     } catch (reason) {

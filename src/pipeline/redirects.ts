@@ -1,11 +1,12 @@
+import { decodeByteText } from "../http/bytes.ts";
 import { RedirectError } from "../http/errors.ts";
 import type { Call } from "../options/call.ts";
 import type { Next } from "../options/types.ts";
 import { discard } from "../response/exchange.ts";
 import { type FetchResponse, override } from "../response/response.ts";
-import { decodeText } from "../response/decode.ts";
 
-const REDIRECTS = [301, 302, 303, 307, 308];
+/** The statuses that `fetch` follows. */
+export const REDIRECTS = [301, 302, 303, 307, 308];
 
 /** Follows redirects here, since the runtimes' own following hands API keys to other origins. */
 export async function redirects(call: Call, next: Next): Promise<FetchResponse> {
@@ -32,9 +33,7 @@ export async function redirects(call: Call, next: Next): Promise<FetchResponse> 
 /** The next hop, by the Fetch standard's rules for method and body. */
 function follow(call: Call, status: number, location: string): Call {
   // Servers send raw UTF-8, which most runtimes hand over as one character per byte.
-  const asUtf8 = decodeText(Uint8Array.from(location, (char) => char.charCodeAt(0)));
-  const isBytes = !/[\u0100-\uffff]/.test(location + asUtf8.replace(/[^\ufffd]/g, ""));
-  const url = URL.parse(isBytes ? asUtf8 : location, call.url);
+  const url = URL.parse(decodeByteText(location), call.url);
   if (!url || !/^https?:$/.test(url.protocol)) refuse(call, "its location is not an HTTP URL");
   const { method } = call;
   if (status === 303 ? method !== "HEAD" : status < 303 && method === "POST") {

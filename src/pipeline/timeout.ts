@@ -1,5 +1,5 @@
 import { either, within } from "../http/wait.ts";
-import type { Call } from "../options/call.ts";
+import { type Call, replacing } from "../options/call.ts";
 import type { Next } from "../options/types.ts";
 import {
   boundRead,
@@ -30,7 +30,7 @@ export function timeout(call: Call, shared: boolean, wire?: Next): Promise<Fetch
 
   // It awaits the runtime's own two promises: wrapping each adds a tenth to a call's time on Bun.
   const attempt = async () => {
-    const sent = call.with({ signal: either(signal, controller.signal) });
+    const sent = replacing(call, { signal: either(signal, controller.signal) });
     let answer: Response;
     try {
       answer = await (wire ?? send)(sent);

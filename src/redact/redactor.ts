@@ -1,3 +1,4 @@
+import { fromByteText } from "../http/bytes.ts";
 import type { HeaderMap } from "../http/headers.ts";
 import { MEDIA_TYPES, mediaType } from "../http/media_type.ts";
 import { REDACTED, redactUrls, redactValues } from "../http/redact.ts";
@@ -150,7 +151,7 @@ function secretsInHeader(name: string, value: string): string[] {
   const found = secretsOf({ headers: { [name]: value }, state: {} } as Call);
   if (/^basic [a-z\d+/]+=*$/i.test(value)) {
     try {
-      const bytes = Uint8Array.from(atob(value.slice(6)), (char) => char.charCodeAt(0));
+      const bytes = fromByteText(atob(value.slice(6)));
       const [user, ...password] = new TextDecoder().decode(bytes).split(":");
       // Some APIs take their key as the user, with no password.
       found.push(password.join(":") || user!);

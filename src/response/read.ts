@@ -68,9 +68,10 @@ async function readCounting(
   if (keepsStart) return concat(chunks, limit);
 }
 
-/** Most small bodies come in one chunk, which needs no copy unless it is a pooled Buffer. */
+/** Most small bodies come in one chunk, which needs no copy unless it shares its buffer. */
 function isWhole(chunks: Uint8Array[]): chunks is [Uint8Array<ArrayBuffer>] {
-  return chunks.length === 1 && chunks[0]!.constructor === Uint8Array;
+  const [only, more] = chunks;
+  return !more && only?.constructor === Uint8Array && only.length === only.buffer.byteLength;
 }
 
 /** What `readUpTo` gave for `maxResponseSize`, if that is the whole body. */

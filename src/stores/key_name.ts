@@ -1,3 +1,4 @@
+import { utf8 } from "../http/bytes.ts";
 import { LimitError } from "../http/errors.ts";
 import { invalid } from "../http/invalid.ts";
 
@@ -8,7 +9,7 @@ const MAX_PREFIX_BYTES = 60;
 /** A name of bounded length for any key. It starts as the key does, so that `clear` finds it. */
 export async function nameOf(key: string): Promise<string> {
   if (key.length <= KEPT_CHARACTERS) return key;
-  const hash = await crypto.subtle.digest("SHA-256", new TextEncoder().encode(key));
+  const hash = await crypto.subtle.digest("SHA-256", utf8(key));
   const start = key.slice(0, KEPT_CHARACTERS).replace(/[\ud800-\udbff]$/, "");
   return new Uint8Array(hash).reduce(
     (name, byte) => name + byte.toString(16).padStart(2, "0"),
@@ -24,7 +25,7 @@ export function checkClearPrefix(prefix: string): void {
 
 /** Checks the `prefix` option of a store that uses these names. */
 export function checkStorePrefix(prefix: string): string {
-  const size = typeof prefix === "string" ? new TextEncoder().encode(prefix).length : 0;
+  const size = typeof prefix === "string" ? utf8(prefix).length : 0;
   return size && size <= MAX_PREFIX_BYTES
     ? prefix
     : invalid("prefix", `text of 1 to ${MAX_PREFIX_BYTES} bytes`, prefix);

@@ -1,13 +1,14 @@
 import type { FetchOptions } from "../client/features.ts";
+import { encodeByteText } from "../http/bytes.ts";
 import { type Duration, toMilliseconds } from "../http/duration.ts";
 import { invalid } from "../http/invalid.ts";
 import { mediaType } from "../http/media_type.ts";
-import { fields } from "../options/fields.ts";
+import { replacing } from "../options/call.ts";
+import { anyText, fields, fromOne } from "../options/fields.ts";
 import { accept, callback, count } from "../options/rules.ts";
 import type { Middleware } from "../options/types.ts";
 import { Reconnector, type Requester, withDefaultHeaders } from "../client/reconnector.ts";
 import { runtime } from "../transport/runtime.ts";
-import { sizeRule } from "./line_reader.ts";
 import { successOf } from "./source.ts";
 import {
   readEvents,
@@ -45,11 +46,11 @@ const EVENT_STREAM = "text/event-stream";
 const SHORTEST_DELAY = 100;
 
 const checkOwn = fields({
-  lastEventId: accept("text", (id) => typeof id === "string"),
+  lastEventId: anyText,
   reconnectDelay: toMilliseconds,
   reconnects: count,
   onReconnect: callback,
-  maxEventSize: sizeRule,
+  maxEventSize: fromOne,
 });
 
 /**
@@ -100,13 +101,12 @@ function sendPosition(position: StreamPosition): Middleware {
     if (!position.id) return next(call);
     // Not through `with`, which trims a final byte A0 and refuses the text that workerd needs.
     const headers = Object.freeze({ ...call.headers, "last-event-id": toHeaderText(position.id) });
-    return next(Object.assign(call.with({}), { headers }));
+    return next(replacing(call, { headers }));
   };
 }
 
 /** An ID travels as UTF-8. workerd sees to that, and the others take a character for each byte. */
 function toHeaderText(id: string): string {
   if (/[^\t -~\x80-\uffff]/.test(id)) invalid("lastEventId", "text without control characters", id);
-  if (runtime === "workerd") return id;
-  return Array.from(new TextEncoder().encode(id), (byte) => String.fromCharCode(byte)).join("");
+  return runtime === "workerd" ? id : encodeByteText(id);
 }

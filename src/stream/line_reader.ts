@@ -1,5 +1,4 @@
 import { LimitError, withHidden } from "../http/errors.ts";
-import { accept, type Rule } from "../options/rules.ts";
 import { readChunks } from "../response/chunks.ts";
 import { ParseError } from "../response/errors.ts";
 import { exchangeOf } from "../response/exchange.ts";
@@ -11,9 +10,6 @@ const CR = 13;
 
 /** The default limit on a line or an event, in bytes. */
 export const DEFAULT_MAX_SIZE = 16 * 2 ** 20;
-
-/** The rule for such a limit. */
-export const sizeRule: Rule = accept("a whole number from 1", (n) => n >= 1 && Math.floor(n) === n);
 
 /** How a {@link LineReader} reads. */
 export interface Reading {

@@ -1,11 +1,11 @@
 import { redactQuoted } from "../http/redact.ts";
-import { fields } from "../options/fields.ts";
+import { fields, fromOne } from "../options/fields.ts";
 import { accept, flag, type Rule } from "../options/rules.ts";
 import { ValidationError } from "../response/errors.ts";
 import { exchangeOf } from "../response/exchange.ts";
 import type { Unchecked } from "../response/response.ts";
 import { type Schema, validate } from "../response/schema.ts";
-import { DEFAULT_MAX_SIZE, LineReader, type Reading, sizeRule } from "./line_reader.ts";
+import { DEFAULT_MAX_SIZE, LineReader, type Reading } from "./line_reader.ts";
 import { checked, type ResponseSource, successOf } from "./source.ts";
 
 /** How a body is read as lines of text. */
@@ -31,7 +31,7 @@ export interface NdjsonOptions<T> extends TextOptions {
 }
 
 const TEXT_RULES: Record<string, Rule> = {
-  maxLineSize: sizeRule,
+  maxLineSize: fromOne,
   charset: accept("a charset that this runtime knows", isCharset),
   lossy: flag,
 };

@@ -1,10 +1,10 @@
 import { createParser, type EventSourceMessage } from "eventsource-parser";
 import { mediaType } from "../http/media_type.ts";
-import { fields } from "../options/fields.ts";
+import { fields, fromOne } from "../options/fields.ts";
 import { discard } from "../response/exchange.ts";
 import { parseError } from "../response/parse.ts";
 import type { FetchResponse } from "../response/response.ts";
-import { DEFAULT_MAX_SIZE, LineReader, sizeRule } from "./line_reader.ts";
+import { DEFAULT_MAX_SIZE, LineReader } from "./line_reader.ts";
 import { checked, type ResponseSource, successOf } from "./source.ts";
 
 /** One server-sent event. */
@@ -36,7 +36,7 @@ export function sse(
   source: ResponseSource,
   options: SseOptions = {},
 ): AsyncGenerator<ServerSentEvent, void> {
-  checked(source, () => fields({ maxEventSize: sizeRule })(options, "options"));
+  checked(source, () => fields({ maxEventSize: fromOne })(options, "options"));
   return (async function* () {
     const response = await successOf(source);
     // Servers do mislabel event streams, but a page or a JSON answer would pass for an empty one.

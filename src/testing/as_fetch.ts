@@ -1,3 +1,4 @@
+import { REDIRECTS } from "../pipeline/redirects.ts";
 import { discard } from "../response/exchange.ts";
 import type { Call } from "../options/call.ts";
 import { isStream } from "../options/kinds.ts";
@@ -5,7 +6,6 @@ import { override } from "../response/response.ts";
 import { TAKES_CALL } from "../transport/send.ts";
 import type { Outgoing, Send } from "./outgoing.ts";
 
-const REDIRECTS = [301, 302, 303, 307, 308];
 const MAX_REDIRECTS = 20;
 const CREDENTIALS = ["authorization", "cookie", "proxy-authorization"];
 

@@ -2,9 +2,8 @@ import type { Clock } from "../http/clock.ts";
 import { type Duration, toMilliseconds } from "../http/duration.ts";
 import { invalid } from "../http/invalid.ts";
 import { fields } from "../options/fields.ts";
-import { callback, flag } from "../options/rules.ts";
+import { anything, callback, flag } from "../options/rules.ts";
 import { whenQuiet } from "./quiet.ts";
-import { anything } from "./rules.ts";
 
 /** The options of a {@link FakeClock}. */
 export interface FakeClockOptions {

@@ -1,5 +1,6 @@
 import { type Clock, systemClock } from "../http/clock.ts";
 import { invalid } from "../http/invalid.ts";
+import { unlessAborted } from "../http/wait.ts";
 import { fields } from "../options/fields.ts";
 import { isStream } from "../options/kinds.ts";
 import { CORE_RULES, flag } from "../options/rules.ts";
@@ -17,7 +18,7 @@ import {
   MockResponse,
   MockResponseSequence,
 } from "./mock_response.ts";
-import { type Outgoing, type Send, unlessAborted } from "./outgoing.ts";
+import type { Outgoing, Send } from "./outgoing.ts";
 import { nearest, Pattern, type RequestDetails, type RequestPattern } from "./pattern.ts";
 import { receive, type SentRequest } from "./sent_request.ts";
 

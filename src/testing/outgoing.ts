@@ -1,6 +1,6 @@
-import { type Clock, systemClock } from "../http/clock.ts";
+import type { Clock } from "../http/clock.ts";
 import type { BodyInit } from "../http/standard_types.ts";
-import { ignore, within } from "../http/wait.ts";
+import { ignore, unlessAborted } from "../http/wait.ts";
 import type { Call } from "../options/call.ts";
 
 /** One request, as the transport is given it. */
@@ -20,15 +20,6 @@ export type Interceptor = (request: Outgoing, next: Send) => Promise<Response>;
 /** `body` as a web stream, also when it is another async iterable. */
 export function toStream(body: BodyInit): ReadableStream<Uint8Array> {
   return body instanceof ReadableStream ? body : new Response(body).body!;
-}
-
-/** Settles as `work` does, or rejects when `signal` aborts. */
-export function unlessAborted<T>(
-  work: Promise<T>,
-  signal: AbortSignal | null | undefined,
-  stop?: (reason: unknown) => void,
-): Promise<T> {
-  return within(work, signal ?? undefined, systemClock, Infinity, ignore, stop);
 }
 
 /** Waits `ms` on `clock`, which may be for ever, or rejects when `signal` aborts. */

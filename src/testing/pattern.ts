@@ -1,10 +1,9 @@
 import { TOKEN } from "../http/headers.ts";
 import { invalid } from "../http/invalid.ts";
-import { fields } from "../options/fields.ts";
-import { accept } from "../options/rules.ts";
+import { anyText, fields } from "../options/fields.ts";
+import { accept, anything } from "../options/rules.ts";
 import { differ, type Difference, fits, passes, show } from "./expectation.ts";
 import { globDistance, matchesGlob } from "./glob.ts";
-import { anything, text } from "./rules.ts";
 import type { SentRequest } from "./sent_request.ts";
 
 /** A value, a list of repeated values, a test of the value, or `undefined` for none. */
@@ -78,7 +77,7 @@ export class Pattern {
     if (typeof pattern === "function") this.#test = pattern;
     else if (typeof pattern === "string" || pattern instanceof RegExp) match = { url: pattern };
     else if (pattern instanceof URL) match = { url: pattern.href };
-    else fields({ method: text, url: anything, ...DETAILS })(match = pattern, "pattern");
+    else fields({ method: anyText, url: anything, ...DETAILS })(match = pattern, "pattern");
 
     let { method, url, ...own } = match;
     if (typeof url === "string") {

@@ -1,9 +1,10 @@
+import { utf8 } from "../http/bytes.ts";
 import { mediaType } from "../http/media_type.ts";
-import { ignore } from "../http/wait.ts";
+import { ignore, unlessAborted } from "../http/wait.ts";
 import { charsetOf, decodeText } from "../response/decode.ts";
 import { concat } from "../response/read.ts";
 import type { Unchecked } from "../response/response.ts";
-import { type Outgoing, toStream, unlessAborted } from "./outgoing.ts";
+import { type Outgoing, toStream } from "./outgoing.ts";
 
 /** A request as it arrived. All of it can be read at once, and any number of times. */
 export interface SentRequest {
@@ -36,7 +37,7 @@ export async function receive({ url, init }: Outgoing): Promise<SentRequest> {
     const type = encoded?.headers.get("content-type");
     if (type && !headers.has("content-type")) headers.set("content-type", type);
     bytes = typeof body === "string"
-      ? new TextEncoder().encode(body)
+      ? utf8(body)
       : await readAll(encoded?.body ?? toStream(body), signal);
   }
   return toSentRequest(method, url, headers, bytes);
@@ -100,7 +101,7 @@ async function readAll(
 
 /** The bytes of a chunk, which its source may reuse. Node and Bun also let a chunk be text. */
 export function copyOf(chunk: ArrayBufferView | ArrayBuffer | string): Uint8Array<ArrayBuffer> {
-  if (typeof chunk === "string") return new TextEncoder().encode(chunk);
+  if (typeof chunk === "string") return utf8(chunk);
   return ArrayBuffer.isView(chunk)
     ? new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.byteLength).slice()
     : new Uint8Array(chunk.slice(0));

@@ -1,6 +1,6 @@
 import { NetworkError } from "../http/errors.ts";
 import { within } from "../http/wait.ts";
-import { Call } from "../options/call.ts";
+import { type Call, replacing } from "../options/call.ts";
 import type { Settings } from "../options/settings.ts";
 import type { Next, Transport } from "../options/types.ts";
 import { type FetchResponse, override } from "../response/response.ts";
@@ -53,9 +53,10 @@ export async function connect(call: Call, next: Next): Promise<FetchResponse> {
 
 /** A copy of `call` that hands `fetch` more fields. */
 function withFields(call: Call, init: object, changes?: Partial<Settings>): Call {
-  const { method, url, origin, headers, body, signal, options, credentials, state } = call;
-  const changed = { ...options, ...changes, init: { ...options.init, ...init } };
-  return new Call(method, url, origin, headers, body, signal, changed, credentials, state);
+  const { options } = call;
+  return replacing(call, {
+    options: { ...options, ...changes, init: { ...options.init, ...init } },
+  });
 }
 
 /** Keeps the proxy's password out of errors and logs and, as far as can be, from the server. */

@@ -2,6 +2,7 @@ import { type Clock, systemClock } from "../http/clock.ts";
 import { type Duration, toMilliseconds } from "../http/duration.ts";
 import { NetworkError } from "../http/errors.ts";
 import { invalid } from "../http/invalid.ts";
+import { remember } from "../http/recent.ts";
 import { fields } from "../options/fields.ts";
 import { callback, CORE_RULES, count } from "../options/rules.ts";
 import { UnsupportedError } from "./capabilities.ts";
@@ -76,9 +77,7 @@ export class DnsCache {
     // On Workers, one request must not wait for another's promise.
     const expires = runtime === "workerd" ? 0 : clock.now() + JOIN_FOR;
     const entry = { addresses: this.#lookUp(name), expires };
-    this.#entries.delete(name);
-    this.#entries.set(name, entry);
-    if (this.#entries.size > maxEntries) this.#entries.delete(this.#entries.keys().next().value!);
+    remember(this.#entries, name, entry, maxEntries);
     try {
       const addresses = await entry.addresses;
       entry.expires = clock.now() + ttl;

@@ -101,7 +101,7 @@ test("bad options are refused at once, by name, and show no secret", () => {
       ["jwt", { key: "SECRET", claims: { exp: 1 } }, /use "expiresIn"/],
       ["rotatingKeys", { keys: [] }, /one key or more/],
       ["rotatingKeys", { keys: ["SECRET", undefined] }, /"rotatingKeys.keys\[1\]"/],
-      ["tenants", { acme: "SECRET" }, /only these keys: credentials/],
+      ["tenants", { acme: "SECRET" }, /an object with credentials/],
       ["challenge", {}, /one scheme or more/],
       ["challenge", { basic: ["user", "SECRET"] }, /"challenge.basic" takes a scheme/],
     ] as const

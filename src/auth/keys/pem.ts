@@ -1,4 +1,5 @@
-import { fromBase64, fromBinary, toBinary } from "../encoding.ts";
+import { fromByteText, toByteText } from "../../http/bytes.ts";
+import { fromBase64 } from "../encoding.ts";
 
 /** The JWS algorithms that take a private key. */
 export type KeyPairAlgorithm = "RS256" | "ES256" | "EdDSA";
@@ -34,7 +35,7 @@ export function readPem(pem: string, fail: (got: string) => never): Pkcs8 {
   if (!["", "RSA ", "EC "].includes(label)) fail(`a key in ${label}format (convert it to PKCS #8)`);
   let der = "";
   try {
-    der = toBinary(fromBase64(body.replace(/\\+[rn]|[\s\\]/g, "")));
+    der = toByteText(fromBase64(body.replace(/\\+[rn]|[\s\\]/g, "")));
   } catch { /* Refused below. */ }
   if (!end || !der) fail("PEM text that is damaged or cut short");
 
@@ -44,7 +45,7 @@ export function readPem(pem: string, fail: (got: string) => never): Pkcs8 {
   const algorithm = (Object.keys(IDENTIFIERS) as KeyPairAlgorithm[])
     .find((name) => head.includes(IDENTIFIERS[name]));
   return algorithm
-    ? { algorithm, der: fromBinary(der) }
+    ? { algorithm, der: fromByteText(der) }
     : fail("a key that is not RSA, P-256 or Ed25519");
 }
 

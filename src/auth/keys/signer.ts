@@ -1,6 +1,7 @@
+import { utf8 } from "../../http/bytes.ts";
 import { charsetOf, decodeText } from "../../response/decode.ts";
 import { type Check, choice, refuse } from "../checks.ts";
-import { base64Url, fromBase64, utf8 } from "../encoding.ts";
+import { base64Url, fromBase64 } from "../encoding.ts";
 import { readPem } from "./pem.ts";
 
 /** The algorithms that a JWT can be signed with. */

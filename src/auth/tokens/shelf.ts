@@ -1,8 +1,9 @@
+import { utf8 } from "../../http/bytes.ts";
 import type { Clock } from "../../http/clock.ts";
 import { ignore, sleep, within } from "../../http/wait.ts";
 import { decodeText } from "../../response/decode.ts";
 import type { Awaitable, Lease, Store } from "../../stores/store.ts";
-import { fingerprint, utf8 } from "../encoding.ts";
+import { fingerprint } from "../encoding.ts";
 import { AuthError } from "../errors.ts";
 import { every } from "../shared_work.ts";
 import type { Tokens } from "./tokens.ts";

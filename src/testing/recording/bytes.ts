@@ -1,14 +1,8 @@
+import { fromByteText, toByteText } from "../../http/bytes.ts";
 import { parseJson } from "../sent_request.ts";
 
-/** Few enough arguments for any engine's stack. */
-const SLICE = 8192;
 /** Deeper JSON is handled as text: walking it recurses, and indenting it grows with the square. */
 const MAX_JSON_DEPTH = 64;
-
-/** `text` in UTF-8. */
-export function toUtf8(text: string): Uint8Array {
-  return new TextEncoder().encode(text);
-}
 
 /** The text of which `bytes` are exactly the UTF-8, unless they are binary. */
 export function asText(bytes: Uint8Array): string | undefined {
@@ -20,31 +14,15 @@ export function asText(bytes: Uint8Array): string | undefined {
   }
 }
 
-/** One character for each byte. */
-export function toLatin1(bytes: Uint8Array): string {
-  let text = "";
-  for (let start = 0; start < bytes.length; start += SLICE) {
-    text += String.fromCharCode.apply(null, bytes.subarray(start, start + SLICE) as never);
-  }
-  return text;
-}
-
-/** One byte for each character. */
-export function fromLatin1(text: string): Uint8Array {
-  const bytes = new Uint8Array(text.length);
-  for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
-  return bytes;
-}
-
 /** `bytes` in Base64. */
 export function toBase64(bytes: Uint8Array): string {
-  return btoa(toLatin1(bytes));
+  return btoa(toByteText(bytes));
 }
 
 /** The bytes that `text` spells in Base64, if it does. */
 export function fromBase64(text: string): Uint8Array | undefined {
   try {
-    return fromLatin1(atob(text));
+    return fromByteText(atob(text));
   } catch {
     return undefined;
   }

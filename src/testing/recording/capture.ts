@@ -1,3 +1,4 @@
+import { fromByteText, toByteText } from "../../http/bytes.ts";
 import { systemClock } from "../../http/clock.ts";
 import { LimitError, NetworkError } from "../../http/errors.ts";
 import type { Call } from "../../options/call.ts";
@@ -5,7 +6,7 @@ import { isStream } from "../../options/kinds.ts";
 import { toFailure } from "../../transport/failure.ts";
 import { deliver } from "../deliver.ts";
 import { type Outgoing, type Send, toStream } from "../outgoing.ts";
-import { boundaryOf, fromLatin1, toLatin1 } from "./bytes.ts";
+import { boundaryOf } from "./bytes.ts";
 import type { RecordedRequest, Recording } from "./recording.ts";
 import { Tap } from "./tap.ts";
 
@@ -115,9 +116,9 @@ function faultOf(error: unknown): Recording["fault"] {
 function withFixedBoundary(request: RecordedRequest): RecordedRequest {
   const { headers, body } = request;
   const boundary = boundaryOf(headers);
-  const text = boundary && toLatin1(body);
+  const text = boundary && toByteText(body);
   if (!text || text.includes(BOUNDARY)) return request;
   const type = headers.get("content-type")!.replace(/(boundary="?)[^";]+/i, `$1${BOUNDARY}`);
   headers.set("content-type", type);
-  return { ...request, body: fromLatin1(text.replaceAll(`--${boundary}`, `--${BOUNDARY}`)) };
+  return { ...request, body: fromByteText(text.replaceAll(`--${boundary}`, `--${BOUNDARY}`)) };
 }

@@ -1,6 +1,6 @@
+import { encodeByteText } from "../../http/bytes.ts";
 import { TOKEN } from "../../http/headers.ts";
 import { REDACTED } from "../../http/redact.ts";
-import { toLatin1, toUtf8 } from "./bytes.ts";
 import { damage } from "./source.ts";
 
 /** A value in a parsed file that knows its place, so that any error can name it. */
@@ -103,7 +103,7 @@ export class Field {
   addTo(headers: Headers, name: string, value: string): void {
     if (!TOKEN.test(name) || /[\0\r\n]/.test(value.trim())) this.fail("isn't a valid header");
     // `Headers` holds bytes, which a browser or an editor has shown as UTF-8.
-    headers.append(name, /[^\0-\xff]/.test(value) ? toLatin1(toUtf8(value)) : value);
+    headers.append(name, /[^\0-\xff]/.test(value) ? encodeByteText(value) : value);
   }
 
   #record(): Record<string, unknown> {

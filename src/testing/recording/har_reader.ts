@@ -1,6 +1,7 @@
+import { utf8 } from "../../http/bytes.ts";
 import { isTextType } from "../../http/media_type.ts";
 import { Status } from "../../http/status.ts";
-import { fromBase64, toUtf8 } from "./bytes.ts";
+import { fromBase64 } from "./bytes.ts";
 import type { Field } from "./field.ts";
 import { HAR_ERRORS, OTHER_CHARSET, toUri, UNKNOWN_TYPE } from "./har_writer.ts";
 import {
@@ -54,7 +55,7 @@ function readRequest(request: Field): RecordedRequest {
   const isBase64 = [posted.get("_encoding").value, posted.get("encoding").value].includes("base64");
   const body = isBase64
     ? fromBase64(text) ?? posted.get("text").fail("isn't Base64")
-    : toUtf8(text || `${new URLSearchParams(fields)}`);
+    : utf8(text || `${new URLSearchParams(fields)}`);
 
   // Browsers leave files out and garble other bytes. Safari saves no body for a redirected POST.
   const method = request.get("method").method("GET");
@@ -74,10 +75,10 @@ function readResponse(response: Field, method: string, creator: string): Recorde
   const content = response.get("content");
   const text = content.get("text").text("");
 
-  let body = content.get("encoding").value === "base64" ? fromBase64(text) : toUtf8(text);
+  let body = content.get("encoding").value === "base64" ? fromBase64(text) : utf8(text);
   const isText = !body || content.get("encoding").value !== "base64";
   // Firefox has been known to call plain text Base64.
-  body ??= isFirefox ? toUtf8(text) : content.get("text").fail("isn't Base64");
+  body ??= isFirefox ? utf8(text) : content.get("text").fail("isn't Base64");
 
   const fill = (name: string, field: Field) => {
     const value = field.text("");

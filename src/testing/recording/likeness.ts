@@ -1,8 +1,9 @@
+import { fromByteText, toByteText } from "../../http/bytes.ts";
 import { MEDIA_TYPES, mediaType } from "../../http/media_type.ts";
 import { REDACTED } from "../../http/redact.ts";
 import type { Difference } from "../expectation.ts";
 import { matchesGlob } from "../glob.ts";
-import { asJson, asText, boundaryOf, fromLatin1, toLatin1 } from "./bytes.ts";
+import { asJson, asText, boundaryOf } from "./bytes.ts";
 import type { RecordedRequest } from "./recording.ts";
 
 /** What makes a request the same as a recorded one, beside its method and URL. */
@@ -40,14 +41,14 @@ export function likenessOf(request: RecordedRequest, options: MatchOptions): Lik
 
 function parseBody({ headers, body }: RecordedRequest): unknown {
   const boundary = boundaryOf(headers);
-  if (boundary) return group(partsOf(toLatin1(body), boundary));
+  if (boundary) return group(partsOf(toByteText(body), boundary));
   const text = textOf(body);
   const isForm = mediaType(headers.get("content-type")) === MEDIA_TYPES.FORM_URLENCODED;
   return asJson(text) ?? (isForm ? group(new URLSearchParams(text)) : text);
 }
 
 function textOf(bytes: Uint8Array): string {
-  return asText(bytes) ?? toLatin1(bytes);
+  return asText(bytes) ?? toByteText(bytes);
 }
 
 /** Each part's name and content. Runtimes spell the rest differently. */
@@ -55,7 +56,7 @@ function partsOf(body: string, boundary: string): [string, string][] {
   return body.split(`--${boundary}`).slice(1, -1).map((part) => {
     const start = part.indexOf("\r\n\r\n");
     const name = /\bname="([^"]*)"/i.exec(part.slice(0, start))?.[1] ?? "";
-    return [textOf(fromLatin1(name)), textOf(fromLatin1(part.slice(start + 4, -2)))];
+    return [textOf(fromByteText(name)), textOf(fromByteText(part.slice(start + 4, -2)))];
   });
 }
 

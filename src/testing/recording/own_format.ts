@@ -1,4 +1,5 @@
-import { asJson, asText, fromBase64, toBase64, toUtf8 } from "./bytes.ts";
+import { utf8 } from "../../http/bytes.ts";
+import { asJson, asText, fromBase64, toBase64 } from "./bytes.ts";
 import type { Field } from "./field.ts";
 import { ENDS, FAULTS, type Recording } from "./recording.ts";
 
@@ -88,9 +89,9 @@ function readBody(message: Field): Uint8Array {
   if (other) message.fail(`has two bodies, ${key} and ${other}`);
   if (!key) return new Uint8Array();
   const body = message.get(key);
-  if (key === "json") return toUtf8(JSON.stringify(body.value));
+  if (key === "json") return utf8(JSON.stringify(body.value));
   const text = body.texts().join("");
-  return key === "text" ? toUtf8(text) : fromBase64(text) ?? body.fail("isn't Base64");
+  return key === "text" ? utf8(text) : fromBase64(text) ?? body.fail("isn't Base64");
 }
 
 function readDate(field: Field): number {

@@ -1,5 +1,5 @@
+import { utf8 } from "../../http/bytes.ts";
 import { Status } from "../../http/status.ts";
-import { toUtf8 } from "./bytes.ts";
 import type { Field } from "./field.ts";
 import type { Recording } from "./recording.ts";
 
@@ -19,7 +19,7 @@ export function fromPhpFormat(file: Field): Recording[] {
         method: request.get("method").method("GET"),
         url: withoutEcho(request.get("url").url()),
         headers: request.get("headers").headers(),
-        body: toUtf8(request.get("body").text("")),
+        body: utf8(request.get("body").text("")),
         // It replays by method and URL alone, and records no multipart body.
         anyBody: true,
       },
@@ -27,7 +27,7 @@ export function fromPhpFormat(file: Field): Recording[] {
         status,
         statusText: Status.phrase(status),
         headers: response.get("headers").headers(),
-        body: toUtf8(response.get("body").text("")),
+        body: utf8(response.get("body").text("")),
       },
       timestamp: Math.round(seconds * 1000),
     };

@@ -1,10 +1,11 @@
+import { fromByteText, toByteText, utf8 } from "../../http/bytes.ts";
 import { isTextType, mediaType } from "../../http/media_type.ts";
 import { REDACTED } from "../../http/redact.ts";
 import type { Call } from "../../options/call.ts";
 import { createRedactor, type Redactor } from "../../redact/redactor.ts";
 import { joinRules, type RedactRules } from "../../redact/rules.ts";
 import { charsetOf, decodeText } from "../../response/decode.ts";
-import { asText, fromLatin1, toLatin1, toUtf8 } from "./bytes.ts";
+import { asText } from "./bytes.ts";
 import type { Recording } from "./recording.ts";
 
 type Message = { readonly url?: string; readonly headers: Headers; readonly body: Uint8Array };
@@ -50,7 +51,7 @@ function redactMessage<Kind extends Message>(redactor: Redactor, message: Kind):
     const isCookie = name === "set-cookie" && redactor.isSecret(name);
     headers.append(name, isCookie ? redactCookie(redactor, value) : redactor.header(name, value));
   }
-  const { text = "", encode = toUtf8 } = readable(message) ?? {};
+  const { text = "", encode = utf8 } = readable(message) ?? {};
   const shown = redactor.body(text, message.headers.get("content-type"));
   const body = shown === text ? message.body : encode(shown);
   if (shown !== text && headers.has("content-length") && !headers.has("content-encoding")) {
@@ -71,13 +72,13 @@ function readable(
   { headers, body }: Message,
 ): { text: string; encode: (text: string) => Uint8Array } | undefined {
   const text = asText(body);
-  if (text !== undefined) return { text, encode: toUtf8 };
+  if (text !== undefined) return { text, encode: utf8 };
   const type = headers.get("content-type");
   if (!isTextType(type) && !mediaType(type).startsWith("multipart/")) return;
   const charset = charsetOf(body, type);
   return /^utf-?16/i.test(charset ?? "")
     ? { text: decodeText(body, charset), encode: toUtf16 }
-    : { text: toLatin1(body), encode: fromLatin1 };
+    : { text: toByteText(body), encode: fromByteText };
 }
 
 /** With a BOM, which overrules the declared byte order. */

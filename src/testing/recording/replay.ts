@@ -1,6 +1,6 @@
 import { REDACTED } from "../../http/redact.ts";
 import { Status } from "../../http/status.ts";
-import { fields } from "../../options/fields.ts";
+import { anyText, fields } from "../../options/fields.ts";
 import { accept, flag } from "../../options/rules.ts";
 import type { Reply } from "../deliver.ts";
 import { MockError } from "../errors.ts";
@@ -9,7 +9,6 @@ import { MockResponse, withReply } from "../mock_response.ts";
 import { MockServer } from "../mock_server.ts";
 import { Pattern, type RequestPattern } from "../pattern.ts";
 import { streamOf } from "../reply.ts";
-import { text } from "../rules.ts";
 import type { SentRequest } from "../sent_request.ts";
 import { differRecorded, type Likeness, likenessOf, type MatchOptions } from "./likeness.ts";
 import type { RecordedResponse, Recording } from "./recording.ts";
@@ -39,7 +38,7 @@ export function replay(recordings: readonly Recording[], options: ReplayOptions)
     repeat: flag,
     global: flag,
     install: flag,
-    name: text,
+    name: anyText,
   })(options, "replay");
   const { install = true, global, repeat, name = "the recordings" } = options;
   const seen = new WeakMap<SentRequest, Likeness>();

@@ -1,3 +1,4 @@
+import { sniffUnicode } from "../../http/bytes.ts";
 import { RecordingError } from "../errors.ts";
 
 /** Engines can't hold a string of twice this length. */
@@ -27,10 +28,7 @@ export function parseSource(source: string | Uint8Array, name: string): unknown 
 }
 
 function decode(bytes: Uint8Array, name: string): string {
-  // JSON starts with ASCII, so a zero byte gives UTF-16 away even without a BOM.
-  const [first, second] = bytes;
-  const isBigEndian = first === 0xfe || first === 0;
-  const charset = isBigEndian ? "utf-16be" : first === 0xff || second === 0 ? "utf-16le" : "utf-8";
+  const charset = sniffUnicode(bytes);
   try {
     return new TextDecoder(charset, { fatal: true }).decode(bytes);
   } catch {

@@ -1,0 +1,45 @@
+// "Byte text" has one character for each byte, as header values and `btoa` have them.
+
+/** Few enough arguments for any engine's stack. */
+const SLICE = 8192;
+
+/** `text` in UTF-8. */
+export function utf8(text: string): Uint8Array<ArrayBuffer> {
+  return new TextEncoder().encode(text);
+}
+
+/** `bytes` as byte text. `TextDecoder` won't do: its "latin1" is Windows-1252. */
+export function toByteText(bytes: Uint8Array): string {
+  let text = "";
+  for (let at = 0; at < bytes.length; at += SLICE) {
+    text += String.fromCharCode.apply(null, bytes.subarray(at, at + SLICE) as never);
+  }
+  return text;
+}
+
+/** The reverse of {@link toByteText}. */
+export function fromByteText(text: string): Uint8Array<ArrayBuffer> {
+  const bytes = new Uint8Array(text.length);
+  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
+  return bytes;
+}
+
+/** The UTF-8 of `text`, as byte text. */
+export function encodeByteText(text: string): string {
+  return toByteText(utf8(text));
+}
+
+/** The reverse of {@link encodeByteText}. What isn't UTF-8 stays as it is. */
+export function decodeByteText(text: string): string {
+  try {
+    return /[^\0-\xff]/.test(text) ? text : decodeURIComponent(escape(text));
+  } catch {
+    return text;
+  }
+}
+
+/** The encoding of a saved file that starts with ASCII, where a zero byte gives UTF-16 away too. */
+export function sniffUnicode([first, second]: Uint8Array): "utf-8" | "utf-16le" | "utf-16be" {
+  if (first === 0xfe || first === 0) return "utf-16be";
+  return first === 0xff || second === 0 ? "utf-16le" : "utf-8";
+}
