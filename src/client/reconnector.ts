@@ -19,7 +19,9 @@ export interface Requester {
 
 /** Refuses all but a client. */
 export function checkClient(client: Requester): void {
-  if (typeof client?.request !== "function") invalid("client", "a client", client, true);
+  if (typeof client?.request !== "function") {
+    invalid("client", "a client, as the first argument", client, true);
+  }
 }
 
 /** `given` over `defaults`. Unlike a merge, it keeps the entries that remove a client's header. */

@@ -1,6 +1,6 @@
 import { configure, type Settings, type UnknownKey } from "../options/settings.ts";
 import { dispatch } from "../pipeline/dispatch.ts";
-import type { ResponsePromise } from "../response/promise.ts";
+import { type ResponsePromise, withReaders } from "../response/promise.ts";
 import { type BodyOption, layOver, REQUEST_OPTIONS } from "./described.ts";
 import type { FetchOptions } from "./features.ts";
 import type { FetchRequest } from "./request.ts";
@@ -51,6 +51,9 @@ export class Sender {
     unknown?: UnknownKey,
     verb?: string,
   ): ResponsePromise {
+    if (verb && options?.method && `${options.method}`.toUpperCase() !== verb) {
+      return refusal(`A ${verb} can't take another "method": use request(method, url, options)`);
+    }
     const described = typeof input !== "string" && (input as FetchRequest)?.[REQUEST_OPTIONS];
     if (described) {
       options = options ? layOver(described, options) : described;
@@ -70,6 +73,8 @@ export class Sender {
 
   /** Sends a request with any method. */
   request(method: string, url: FetchInput, options?: FetchOptions): ResponsePromise {
+    // As in `request(url, options)`, which is how other clients have it.
+    if (url?.constructor === Object) return refusal("request takes (method, url, options)");
     return this.#send(url, { ...options, method }, refuseUnknown);
   }
 
@@ -112,4 +117,10 @@ export class Sender {
   patch(url: FetchInput, body?: BodyOption, options?: FetchOptions): ResponsePromise {
     return this.#sendBody("PATCH", url, body, options);
   }
+}
+
+/** A call that is misused. Like any other, it rejects and never throws. */
+function refusal(reason: string): ResponsePromise {
+  const state = { attempts: 0, deadline: Infinity, buffered: false };
+  return withReaders(Promise.reject(new TypeError(reason)), state);
 }

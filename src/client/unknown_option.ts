@@ -4,29 +4,43 @@ import type { UnknownKey } from "../options/settings.ts";
 const FORWARDED =
   /^(cache|credentials|duplex|integrity|keepalive|mode|priority|referrer(Policy)?|window|cf|client|dispatcher)$/;
 
-/** What other clients call our options. */
-const SYNONYMS = new Map([
-  ["searchParams", "query"],
-  ["prefixUrl", "baseUrl"],
-  ["prefix", "baseUrl"],
-  ["totalTimeout", "deadline"],
-  ["socketPath", "unixSocket"],
-  ["data", "json"],
-  ["retry", "retries"],
-  ["hooks", "use"],
-]);
+/** Our options, each with what ky, ofetch and axios call it. */
+const SYNONYMS = {
+  query: "searchParams",
+  queryStyle: "paramsSerializer",
+  baseUrl: "prefix prefixUrl",
+  json: "data",
+  retries: "retry",
+  deadline: "totalTimeout",
+  signal: "cancelToken",
+  maxResponseSize: "maxContentLength",
+  use: "hooks onRequest onRequestError onResponse onResponseError transformRequest context",
+  fetch: "adapter",
+  cookies: "withCredentials",
+  pool: "agent httpAgent httpsAgent",
+  unixSocket: "socketPath",
+};
+
+/** Their options for what a reader does here. */
+const OF_READERS =
+  /^(responseType|parse(Json|Response)|transformResponse|throwHttpErrors|validateStatus|ignoreResponseError)$/;
 
 /** Refuses a key that is no option, and suggests the one that was probably meant. */
 export const refuseUnknown: UnknownKey = (key, { family }) => {
   if (FORWARDED.test(key)) return;
   const plain = (name: string) => name.toLowerCase().replaceAll("_", "");
-  let suggestion = SYNONYMS.get(key);
+  let suggestion = Object.entries(SYNONYMS).find(([, names]) => names.split(" ").includes(key))
+    ?.[0];
   let best = suggestion ? 0 : key.length > 5 ? 3 : key.length > 3 ? 2 : 1;
   for (const name of family.rules.keys()) {
     const distance = editDistance(plain(key), plain(name));
     if (distance < best) [best, suggestion] = [distance, name];
   }
-  const hint = suggestion ? `Did you mean "${suggestion}"?` : 'A URL parameter belongs in "query"';
+  const hint = OF_READERS.test(key)
+    ? "Awaiting a call gives any response; its readers, such as json(), parse it and throw outside 2xx"
+    : suggestion
+    ? `Did you mean "${suggestion}"?`
+    : 'A URL parameter belongs in "query"';
   throw new TypeError(`Unknown option ${JSON.stringify(key)}. ${hint}`);
 };
 

@@ -10,7 +10,7 @@ import { callback, count } from "../options/rules.ts";
 import type { Next } from "../options/types.ts";
 import { readChunks } from "../response/chunks.ts";
 import { createMeter, type Progress } from "../progress/meter.ts";
-import { Reconnector, type Requester } from "../client/reconnector.ts";
+import { checkClient, Reconnector, type Requester } from "../client/reconnector.ts";
 import { discard } from "../response/exchange.ts";
 import { throwHttpError } from "../response/parse.ts";
 import type { FetchResponse } from "../response/response.ts";
@@ -72,6 +72,7 @@ export async function download(
   path: string | URL,
   options: DownloadOptions = {},
 ): Promise<Downloaded> {
+  checkClient(client);
   const target = absolutePath(path, "path");
   const transfer = new Transfer(client, url, target, options);
   if (underWay.has(target)) throw new TypeError(`Another download is writing ${target}`);

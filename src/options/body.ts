@@ -100,9 +100,20 @@ function stringify(value: unknown): string {
     if (Object(value) !== value || isData(value) || value instanceof Date) {
       text = JSON.stringify(value);
     }
-  } catch { /* Refused below, by the option's name. */ }
-  return text ??
-    invalid("json", "JSON data, with no cycle or bigint (and no Map, Promise or FormData)", value);
+    // A replacer is slow, and whatever it would refuse has left an empty object.
+    if (text?.includes("{}")) JSON.stringify(value, refuseOpaque);
+  } catch {
+    text = undefined;
+  }
+  const takes = 'JSON data, with no cycle, bigint, Map, Promise or file (see "multipart")';
+  return text ?? invalid("json", takes, value);
+}
+
+/** Throws for a value whose contents JSON would drop, such as a `File`, a `Set` or a promise. */
+function refuseOpaque(_name: string, value: unknown): unknown {
+  const hasContents = typeof value === "object" && !isData(value) && !(value instanceof Error);
+  if (hasContents && JSON.stringify(value) === "{}") throw value;
+  return value;
 }
 
 function toFormData(multipart: unknown, style: QueryStyle | undefined): FormData {

@@ -1,3 +1,4 @@
+import { invalid } from "../http/invalid.ts";
 import { redactUrls } from "../http/redact.ts";
 import type { DebugInfo } from "../http/debug_info.ts";
 import {
@@ -8,7 +9,7 @@ import {
 } from "../http/headers.ts";
 import type { BodyInit } from "../http/standard_types.ts";
 import type { CallEvent } from "./events.ts";
-import { isStream } from "./kinds.ts";
+import { isData, isStream } from "./kinds.ts";
 import type { QueryRecord } from "./query.ts";
 import type { Settings } from "./settings.ts";
 
@@ -50,11 +51,13 @@ export interface CallChanges {
   url?: string | URL;
   /** Headers to merge in. `undefined` removes one. */
   headers?: HeadersInput;
-  /** Another body. */
+  /** Another body, already encoded. */
   body?: BodyInit | null;
   /** Another signal. */
   signal?: AbortSignal;
 }
+
+const CHANGES = ["method", "url", "headers", "body", "signal"];
 
 /** One request on its way through the pipeline. It is immutable: `with` makes a changed copy. */
 export class Call {
@@ -92,6 +95,10 @@ export class Call {
 
   /** A changed copy. A URL on another origin leaves the credentials behind, for good. */
   with(changes: CallChanges): Call {
+    for (const key in changes) {
+      if (!CHANGES.includes(key)) invalid("changes", CHANGES.join(", "), key);
+    }
+    if (isData(changes.body)) invalid("body", "text or bytes in call.with", changes.body);
     let { url, origin, headers, credentials, options } = this;
     if (changes.url) {
       const target = new URL(changes.url, url);

@@ -77,14 +77,13 @@ export const CORE_RULES: Record<string, Rule> = {
       ? value
       : oneOf("repeat", "brackets", "indices", "commas")(value, name, settings),
   token: accept("text or a function", (value) => isText(value) || isFunction(value), true),
-  auth: accept(
-    '[user, password] or a scheme ("digest" needs digestFeature from "@x/fetch")',
-    (value) =>
-      value === false || isFunction(value.authorize) ||
-      (Array.isArray(value) && /^[^:]*$/.test(value[0]) && typeof value[0] === "string" &&
-        typeof value[1] === "string" && (value[2] ?? "basic") === "basic"),
-    true,
-  ),
+  auth(value, name) {
+    const isBasic = Array.isArray(value) && typeof value[0] === "string" &&
+      !value[0].includes(":") && typeof value[1] === "string" && (value[2] ?? "basic") === "basic";
+    if (isBasic || value === false || isFunction(value.authorize)) return value;
+    const hint = value[2] === "digest" ? ' ("digest" needs digestFeature from "@x/fetch")' : "";
+    invalid(name, `[user, password] or a scheme${hint}`, value, true);
+  },
   tenant: accept("text", isText),
   trustedOrigins: listOf((value, name) => parseUrl(value, name).origin),
   stream: flag,

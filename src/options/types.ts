@@ -51,7 +51,7 @@ export type TimeLimit = Duration | false;
 export interface CoreOptions
   extends Omit<RequestInit, "body" | "cache" | "cf" | "headers" | "proxy" | "tls" | "timeout"> {
   /** What relative URLs are appended to. Credentials belong to its origin. */
-  baseUrl?: string | URL | null;
+  baseUrl?: string | URL | null | undefined;
   /** Values for the `:name` segments of the path. */
   params?: Readonly<Record<string, string | number | bigint | boolean>>;
   /** Query parameters, merged with the client's and appended to the URL's own. */
@@ -69,7 +69,7 @@ export interface CoreOptions
   /** Any standard body, or an object or array to encode by the content type (JSON by default). */
   body?: BodyInit | object | null;
   /** A bearer token, or a function that is asked for one before each attempt. */
-  token?: string | (() => string | Promise<string>) | null;
+  token?: string | (() => string | Promise<string>) | null | undefined;
   /** A user and password, or a scheme from `@x/fetch/auth`. `false` drops the client's. */
   auth?:
     | readonly [user: string, password: string, scheme?: "basic" | "digest"]

@@ -1,8 +1,9 @@
 import { TimeoutError } from "../http/errors.ts";
 import { either } from "../http/wait.ts";
+import { Call } from "../options/call.ts";
 import type { Middleware } from "../options/types.ts";
 import { discard, EXCHANGE, exchangeOf, halt } from "../response/exchange.ts";
-import { type FetchResponse, rebuild } from "../response/response.ts";
+import { checkResponse, type FetchResponse, rebuild } from "../response/response.ts";
 
 /** Keeps the call's guarantees around a user's middleware, which may swap its signal or response. */
 export function guardMiddleware(middleware: Middleware): Middleware {
@@ -11,10 +12,14 @@ export function guardMiddleware(middleware: Middleware): Middleware {
     let last: FetchResponse | undefined;
     try {
       const response = await middleware(call, async (inner) => {
+        if (!(inner instanceof Call)) {
+          throw new TypeError("next takes the call, or call.with(changes)");
+        }
         const joined = inner.signal && inner.signal !== signal && either(signal, inner.signal);
         return last = await next(joined ? inner.with({ signal: joined }) : inner);
       });
-      if (!last || !response || exchangeOf(response).call) return response;
+      checkResponse(response);
+      if (!last || exchangeOf(response).call) return response;
       // A new Response usually wraps the body of the last, whose URL and connection it has lost.
       const { status, statusText, headers, body } = response;
       const { url, redirected, cacheStatus } = last;

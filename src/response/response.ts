@@ -208,13 +208,21 @@ export function rebuild(source: ResponseHead, body: BodyInit | null, call?: Call
   return response;
 }
 
+/** Refuses all but a response of any class. A call, or parsed JSON, may have `headers` too. */
+export function checkResponse(response: Response): void {
+  if (typeof response?.headers?.get === "function" && response.status >= 0) return;
+  throw new TypeError(
+    "A middleware or transport must return a Response, such as that of next(call)",
+  );
+}
+
 /** Makes `response` a `FetchResponse` of `call`: in place, so the runtime can still pipe it. */
 export function adopt(response: Response, call: Call): FetchResponse {
   if ((response as Exchanged)?.[EXCHANGE]?.call?.state === call.state) {
     return response as FetchResponse;
   }
-  if (!response?.headers) throw new TypeError("A middleware or transport must return a Response");
-  if (Object.getPrototypeOf(response) !== NativeResponse.prototype) {
+  if (!response || Object.getPrototypeOf(response) !== NativeResponse.prototype) {
+    checkResponse(response);
     return rebuild(response, exchangeOf(response).bytes?.slice() ?? response.body, call);
   }
   Object.setPrototypeOf(response, FetchResponse.prototype)[EXCHANGE] = { call };

@@ -5,7 +5,7 @@ import { invalid } from "../http/invalid.ts";
 import { mediaType } from "../http/media_type.ts";
 import { replacing } from "../options/call.ts";
 import { anyText, fields, fromOne } from "../options/fields.ts";
-import { accept, callback, count } from "../options/rules.ts";
+import { callback, count } from "../options/rules.ts";
 import type { Middleware } from "../options/types.ts";
 import { Reconnector, type Requester, withDefaultHeaders } from "../client/reconnector.ts";
 import { runtime } from "../transport/runtime.ts";

@@ -20,7 +20,7 @@ export interface PoolOptions {
 /** The options for proxies, certificates and connections. */
 export interface TransportOptions {
   /** A proxy's URL, one for each scheme, or `false` to ignore the environment's. */
-  proxy?: string | URL | ProxyOptions | false | null;
+  proxy?: string | URL | ProxyOptions | false | null | undefined;
   /** Authorities to trust and a client certificate, merged with the client's. */
   tls?: TlsOptions | null;
   /** The same as `tls.cert`. */

@@ -152,3 +152,18 @@ test("bytes are sent as they were at the call", async () => {
   await call;
   assert.equal(await sent[0].request().text(), "AA");
 });
+
+test("a file or a collection deep in JSON is refused, not sent as an empty object", async () => {
+  const { api, sent } = wired();
+  const lost = [new File(["a"], "a.txt"), new Map([[1, 2]]), new Set([1]), Promise.resolve(1)];
+  for (const value of [...lost, new ArrayBuffer(1)]) {
+    await assert.rejects(api.post("x", { list: [{ value }] }), /"json" takes .* "multipart"/);
+  }
+  assert.equal(sent.length, 0);
+  const kept = { empty: {}, bare: Object.create(null), own: new (class {})(), none: null };
+  await api.post("x", { ...kept, text: "{}", date: new Date(0), error: new Error("a") });
+  assert.deepEqual(Object.values(JSON.parse(sent[0].init.body)), [
+    ...[{}, {}, {}, null],
+    ...["{}", "1970-01-01T00:00:00.000Z", {}],
+  ]);
+});

@@ -168,3 +168,19 @@ test("an option on one call switches its layer on, and the next call is without 
   await assert.rejects(stuck.get("x", { deadline: 1 }), { code: "ERR_DEADLINE" });
   await assert.rejects(stuck.get("x", { signal: AbortSignal.abort("left") }), /left/);
 });
+
+test("the habits of other clients get an error that says what to write", async () => {
+  const { api, sent } = wired();
+  const habits = [
+    [() => api.get("x", { onResponse() {} }), /Did you mean "use"/],
+    [() => api.get("x", { maxContentLength: 1 }), /Did you mean "maxResponseSize"/],
+    [() => api.get("x", { throwHttpErrors: false }), /its readers, such as json/],
+    [() => api.get("x", { token: "" }), /"token" takes .* but got ""/],
+    [() => api.get("x", { auth: { username: "a" } }), /or a scheme, but got/],
+    [() => api.get("x", { method: "POST" }).json(), /use request\(method, url, options\)/],
+    [() => api.request("x", { method: "POST" }), /request takes \(method, url, options\)/],
+  ];
+  for (const [call, message] of habits) await assert.rejects(call(), message);
+  assert.equal(sent.length, 0);
+  assert.equal((await api.get("x", { method: "get" })).status, 200);
+});

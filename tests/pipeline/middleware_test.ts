@@ -61,3 +61,34 @@ test("printing a call's promise or response shows no credential", async () => {
   const call = wired({ token: "hunter2", use: (call, next) => next(call) }).api.get("x");
   assert.doesNotMatch(inspect([await call, call], { depth: null }), /hunter2/);
 });
+
+test("a middleware that returns a call or parsed data is refused, not taken for a 200", async () => {
+  const echo = () => Response.json({ status: 200, headers: {} });
+  const mistakes = [
+    (call) => call.with({ headers: { a: "1" } }),
+    async (call, next) => (await next(call)).json(),
+    async (call, next) => (await next(call)).status,
+    async (call, next) => void await next(call),
+  ];
+  for (const mistake of mistakes) {
+    for (const option of ["use", "useWire"]) {
+      await assert.rejects(wired({ [option]: mistake }, echo).api.delete("x"), /return a Response/);
+    }
+  }
+  const data = () => ({ status: 200, headers: {} });
+  await assert.rejects(wired({}, data).api.get("x"), /return a Response/);
+});
+
+test("next and call.with refuse what they would otherwise drop or garble", async () => {
+  const mistakes = [
+    [(_call, next) => next(), /next takes the call/],
+    [(call, next) => next({ ...call, headers: {} }), /next takes the call/],
+    [(call, next) => next(call.with({ query: { a: 1 } })), /method, url, .* but got "query"/],
+    [(call, next) => next(call.with({ body: { a: 1 } })), /"body" takes text or bytes/],
+  ];
+  for (const [use, message] of mistakes) {
+    const { api, sent } = wired({ use });
+    await assert.rejects(api.post("x"), message);
+    assert.equal(sent.length, 0);
+  }
+});

@@ -28,7 +28,7 @@ export interface OAuthOptions extends TokenOptions {
   /** The client's id. */
   clientId: string;
   /** The client's secret. A public client has none. */
-  clientSecret?: string;
+  clientSecret?: string | undefined;
   /** Signs a JWT that proves who the client is (RFC 7523). */
   privateKey?: SigningKey;
   /** The `kid` of that JWT. Default: a JWK's own. */
