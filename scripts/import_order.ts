@@ -8,13 +8,7 @@ import { root } from "../tests/support/runtime.ts";
 /** Lowest first. A part may import the parts on the lines above its own. */
 const TIERS = [
   ["http"],
-  [
-    "options",
-    "response",
-    "transport/runtime.ts",
-    "transport/failure.ts",
-    "transport/body_reader.ts",
-  ],
+  ["options", "response", "transport/runtime.ts", "transport/failure.ts"],
   ["transport/send.ts", "transport/upload.ts"],
   ["pipeline"],
   ["redact", "stores"],

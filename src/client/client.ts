@@ -1,4 +1,6 @@
 import { defaultSettings } from "../options/settings.ts";
+import { lendingReader } from "../transport/lent_buffer.ts";
+import { pooledClock } from "../transport/timer_pool.ts";
 import { ALL_FEATURES, type FetchOptions } from "./features.ts";
 import { ObserveMethods } from "./observe_methods.ts";
 
@@ -10,5 +12,6 @@ export class Client extends ObserveMethods {}
 
 /** Makes a client with `options` as its defaults. A bad option throws here. */
 export function createClient(options: FetchOptions = {}): Client {
-  return new Client(defaultSettings(ALL_FEATURES)).withOptions(options);
+  const tuning = { clock: pooledClock, readerOf: lendingReader };
+  return new Client(defaultSettings(ALL_FEATURES, tuning)).withOptions(options);
 }

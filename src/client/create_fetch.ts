@@ -1,4 +1,4 @@
-import type { Feature } from "../options/feature.ts";
+import { type Feature, refuseMissingFeature } from "../options/feature.ts";
 import { configure, defaultSettings } from "../options/settings.ts";
 import type { CoreOptions } from "../options/types.ts";
 import { dispatch } from "../pipeline/dispatch.ts";
@@ -19,8 +19,8 @@ export function createFetch<const Features extends readonly Feature[] = []>(
   options?: NoInfer<OptionsOf<Features>> & { features?: Features },
 ): CoreFetch<OptionsOf<Features>> {
   const { features = [], ...defaults } = options ?? {};
-  const settings = configure(defaultSettings(features), defaults);
+  const settings = configure(defaultSettings(features), defaults, refuseMissingFeature);
   const bound = (input: string | URL | Request, given?: CoreOptions) =>
-    dispatch(settings, input, given);
+    dispatch(settings, input, given, refuseMissingFeature);
   return bound as CoreFetch<OptionsOf<Features>>;
 }

@@ -32,7 +32,7 @@ export function encodeByteText(text: string): string {
 /** The reverse of {@link encodeByteText}. What isn't UTF-8 stays as it is. */
 export function decodeByteText(text: string): string {
   try {
-    return /[^\0-\xff]/.test(text) ? text : decodeURIComponent(escape(text));
+    return decodeURIComponent(escape(text));
   } catch {
     return text;
   }

@@ -1,5 +1,3 @@
-import { afterPooled, isPooled } from "./timer_pool.ts";
-
 /** The source of time and jitter for every wait and expiry in the client. */
 export interface Clock {
   /** Milliseconds since the Unix epoch. */
@@ -19,10 +17,8 @@ const LONGEST_TIMER = 2 ** 31 - 1;
 /** The platform's own time. Globals are looked up on use, so a test runner's fake timers work. */
 export const systemClock: Clock = {
   now: () => Date.now(),
-  after(ms, callback, isLimit) {
-    ms = Math.min(ms, LONGEST_TIMER);
-    if (isLimit && isPooled(ms)) return afterPooled(ms, callback);
-    const timer = setTimeout(callback, ms);
+  after(ms, callback) {
+    const timer = setTimeout(callback, Math.min(ms, LONGEST_TIMER));
     return () => clearTimeout(timer);
   },
   random: () => Math.random(),

@@ -50,7 +50,7 @@ export class Journal {
     if ((debug && debug.memory) || profiler) this.heapAtStart = heapUsed();
     this.startTime = clock.now();
     // The wall clock is coarse, and can step.
-    this.#now = clock === systemClock ? () => performance.now() : () => clock.now();
+    this.#now = clock.now === systemClock.now ? () => performance.now() : () => clock.now();
     this.#began = this.#now();
   }
 

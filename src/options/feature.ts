@@ -1,6 +1,6 @@
 import type { Call } from "./call.ts";
 import type { Rule } from "./rules.ts";
-import type { Settings } from "./settings.ts";
+import type { Settings, UnknownKey } from "./settings.ts";
 import type { Middleware, RetryContext } from "./types.ts";
 
 /**
@@ -43,11 +43,12 @@ export const FEATURE_OPTIONS: Record<string, string> = {
   observe: "logger logLevel debug profiler tracer redact",
 };
 
-/** Refuses an option whose feature wasn't passed in. */
-export function refuseMissingFeature(key: string): void {
+/** Refuses an option whose feature wasn't passed in. A standard `cache` mode needs none. */
+export const refuseMissingFeature: UnknownKey = (key, _settings, value) => {
+  if (!value || (key === "cache" && typeof value === "string")) return;
   for (const name in FEATURE_OPTIONS) {
     if (FEATURE_OPTIONS[name]!.split(" ").includes(key)) {
       throw new TypeError(`Option "${key}" needs ${name}Feature from "@x/fetch" in "features"`);
     }
   }
-}
+};

@@ -2,9 +2,10 @@ import { type Clock, systemClock } from "../http/clock.ts";
 import { NetworkError, TimeoutError } from "../http/errors.ts";
 import { basicAuthorization, type HeaderMap, mergeHeaders } from "../http/headers.ts";
 import { invalid } from "../http/invalid.ts";
+import type { ChunkReader } from "../response/exchange.ts";
 import { ALIASES } from "./aliases.ts";
 import { BODY_OPTIONS, bodyKind, type Payload } from "./body.ts";
-import { type Feature, refuseMissingFeature } from "./feature.ts";
+import type { Feature } from "./feature.ts";
 import type { QueryRecord } from "./query.ts";
 import { CORE_RULES, type Rule } from "./rules.ts";
 import type { CoreOptions, ErrorClass, Middleware, Next } from "./types.ts";
@@ -86,6 +87,8 @@ export interface Settings extends
   readonly useWire?: readonly Middleware[];
   /** The source of time. */
   readonly clock: Clock;
+  /** A quicker reader of a body than its own, where the runtime has one. */
+  readonly readerOf?: (response: Response) => ChunkReader | undefined;
   /** Fields that go to `fetch` as they are. */
   init?: Readonly<Record<string, unknown>>;
   /** What is shared with related clients. */
@@ -95,12 +98,15 @@ export interface Settings extends
 }
 
 /** Is told of a key that no rule knows. It throws to refuse it, or lets it go to `fetch`. */
-export type UnknownKey = (key: string, settings: Settings) => void;
+export type UnknownKey = (key: string, settings: Settings, value: unknown) => void;
 
 type Draft = Settings & Record<string, unknown>;
 
-/** The built-in defaults of a new family of clients. */
-export function defaultSettings(features: readonly Feature[]): Settings {
+/** The built-in defaults of a new family of clients. `tuning` is speed that `./core` goes without. */
+export function defaultSettings(
+  features: readonly Feature[],
+  tuning?: Pick<Settings, "clock" | "readerOf">,
+): Settings {
   const added = Object.assign({}, ...features.map((feature) => feature.rules));
   const rules = new Map<string, Rule>(Object.entries({ ...CORE_RULES, ...added }));
   const layered = new Set(["auth", "token", "retryOn", "use", "useWire", ...Object.keys(added)]);
@@ -124,6 +130,7 @@ export function defaultSettings(features: readonly Feature[]): Settings {
     idleTimeout: Infinity,
     deadline: Infinity,
     clock: systemClock,
+    ...tuning,
     family: family as Omit<Family, "defaults"> as Family,
   };
   return Object.assign(family, { defaults }).defaults;
@@ -197,8 +204,7 @@ function apply(
       if (first !== second) throw new TypeError(`Options "${key}" and "${name}" disagree`);
     }
   } else {
-    if (value && !(key === "cache" && typeof value === "string")) refuseMissingFeature(key);
-    unknown?.(key, settings);
+    unknown?.(key, settings, value);
     if (key !== "cache" || value) settings.init = { ...settings.init, [key]: value };
   }
 }

@@ -1,7 +1,12 @@
 import { TimeoutError } from "../http/errors.ts";
 import { ignore, within } from "../http/wait.ts";
 import type { Call } from "../options/call.ts";
-import type { ChunkReader } from "../transport/body_reader.ts";
+
+/** As much of a stream's reader as buffering needs. */
+export interface ChunkReader {
+  read(): Promise<{ value?: Uint8Array }>;
+  cancel(): Promise<void>;
+}
 
 /** What a response remembers of the attempt that brought it. */
 export interface Exchange {

@@ -1,7 +1,6 @@
 import { LimitError } from "../http/errors.ts";
 import { ignore } from "../http/wait.ts";
 import type { Call } from "../options/call.ts";
-import { type ChunkReader, readerOf } from "../transport/body_reader.ts";
 import { toFailure } from "../transport/failure.ts";
 import { boundRead, type Exchange, exchangeOf } from "./exchange.ts";
 
@@ -35,22 +34,20 @@ export function readUpTo(
   if (declared <= limit && !headers.has("content-encoding") && !headers.has("transfer-encoding")) {
     return NativeResponse.prototype.bytes.call(response);
   }
-  const reader = exchange.reader = readerOf(response);
-  return readCounting(
-    limit,
-    reader,
-    keepsStart,
-    reader && !keepsStart && declared > limit ? declared : 0,
-  );
+  return readCounting(limit, response, exchange, keepsStart, declared);
 }
 
-/** Counts on from `size`, so a body that is known to be too long isn't read at all. */
 async function readCounting(
   limit: number,
-  reader: ChunkReader | undefined,
+  response: Response,
+  exchange: Exchange,
   keepsStart: boolean | undefined,
-  size: number,
+  declared: number,
 ): Promise<Uint8Array<ArrayBuffer> | undefined> {
+  const reader = exchange.reader = exchange.call?.options.readerOf?.(response) ??
+    response.body?.getReader();
+  // A body that is known to be too long isn't read at all.
+  let size = reader && !keepsStart && declared > limit ? declared : 0;
   const chunks: Uint8Array[] = [];
   let blocks = 0;
   let joined = 0;

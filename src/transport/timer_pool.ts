@@ -1,3 +1,6 @@
+import { type Clock, systemClock } from "../http/clock.ts";
+import { runtime } from "./runtime.ts";
+
 /** A timer, and what to do when it fires. A spare one has nothing to do. */
 interface Slot {
   readonly timer: ReturnType<typeof setTimeout>;
@@ -5,7 +8,7 @@ interface Slot {
 }
 
 /** Captured on import, to tell when a test runner has put its own in place. */
-const denoSetTimeout = "Deno" in globalThis && setTimeout;
+const denoSetTimeout = runtime === "deno" && setTimeout;
 const MAX_SPARE = 64;
 
 const spare: Slot[] = [];
@@ -13,16 +16,20 @@ const spare: Slot[] = [];
 let busy = 0;
 let length = 0;
 
-/** Whether the pool serves `ms`. Only Deno needs it: a new timer takes 4 µs there, a restart 0.3. */
-export function isPooled(ms: number): boolean {
-  return setTimeout === denoSetTimeout && (!busy || ms === length);
-}
+/** The system's clock, with a pool for limits on Deno: a new timer takes 4 µs there, a restart 0.3. */
+export const pooledClock: Clock = {
+  ...systemClock,
+  after: (ms, callback, isLimit) =>
+    isLimit && setTimeout === denoSetTimeout && (busy ? ms === length : ms < 2 ** 31)
+      ? afterPooled(ms, callback)
+      : systemClock.after(ms, callback),
+};
 
 /**
  * Runs `callback` after `ms`, and returns what cancels it. A cancelled timer is kept for the next
  * caller, but only while another is in use, so none is left when all have ended.
  */
-export function afterPooled(ms: number, callback: () => void): () => void {
+function afterPooled(ms: number, callback: () => void): () => void {
   busy++;
   length = ms;
   const reused = spare.pop();

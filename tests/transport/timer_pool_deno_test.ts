@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { mock, test } from "node:test";
-import { systemClock } from "../../src/http/clock.ts";
+import { pooledClock } from "../../src/transport/timer_pool.ts";
 import { until } from "../support/until.ts";
 import { never, wired } from "../support/wire.ts";
 
-const limit = (ms, callback = () => {}) => systemClock.after(ms, callback, true);
+const limit = (ms, callback = () => {}) => pooledClock.after(ms, callback, true);
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 Deno.test("no timer is left once overlapping calls have ended", {

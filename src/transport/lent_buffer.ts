@@ -1,0 +1,27 @@
+import type { ChunkReader } from "../response/exchange.ts";
+import { runtime } from "./runtime.ts";
+
+/**
+ * Deno makes 64 KiB of room for each read from the network, which slows a compressed or chunked
+ * call by a quarter. This reader lends it one buffer for all of them. Elsewhere there is none.
+ */
+export function lendingReader({ body, type }: Response): ChunkReader | undefined {
+  if (runtime !== "deno" || type !== "basic") return;
+  try {
+    const reader = body!.getReader({ mode: "byob" });
+    let room = new ArrayBuffer(2 ** 12);
+    return {
+      cancel: () => reader.cancel(),
+      async read() {
+        const { done, value } = await reader.read(new Uint8Array(room));
+        if (done) return {};
+        // It starts small, for the usual answer of an API.
+        room = value.buffer;
+        if (value.length === room.byteLength && value.length < 2 ** 16) {
+          room = new ArrayBuffer(2 ** 16);
+        }
+        return { value: value.slice() };
+      },
+    };
+  } catch { /* There is no body, or a layer has put a stream of its own in place. */ }
+}
