@@ -1,5 +1,5 @@
 import { toByteText, utf8 } from "../http/bytes.ts";
-import { MEDIA_TYPES, mediaType } from "../http/media_type.ts";
+import { FORM_TYPE, mediaType } from "../http/media_type.ts";
 import type { Call } from "../options/call.ts";
 import type { AuthScheme } from "../options/types.ts";
 import { withBytes } from "./body_bytes.ts";
@@ -108,7 +108,7 @@ function normalize(encoded: string): string {
 }
 
 async function formOf(call: Call): Promise<string> {
-  const isForm = mediaType(call.headers["content-type"]) === MEDIA_TYPES.FORM_URLENCODED;
+  const isForm = mediaType(call.headers["content-type"]) === FORM_TYPE;
   return isForm ? toByteText((await withBytes(call))[1]) : "";
 }
 

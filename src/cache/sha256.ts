@@ -1,3 +1,5 @@
+import { encodeByteText } from "../http/bytes.ts";
+
 /** The round constants, the first hash value and scratch space. Made on first use. */
 let work: ReturnType<typeof prepare> | undefined;
 
@@ -18,13 +20,12 @@ function prepare() {
 const rotate = (word: number, bits: number) => word >>> bits | word << 32 - bits;
 
 /**
- * The SHA-256 (FIPS 180-4) of well-formed text, in hex. WebCrypto's goes through another thread,
+ * The SHA-256 (FIPS 180-4) of text, in hex. WebCrypto's goes through another thread,
  * which takes longer than all the rest of a cache hit.
  */
 export function sha256(text: string): string {
   const { constants, first, hash, words, digits } = work ??= prepare();
-  // One character for each byte of UTF-8.
-  if (/[^ -~]/.test(text)) text = unescape(encodeURIComponent(text));
+  if (/[^ -~]/.test(text)) text = encodeByteText(text);
   const { length } = text;
   hash.set(first);
   for (let at = 0; at < length + 9;) {

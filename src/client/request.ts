@@ -1,11 +1,13 @@
 import { type HeadersInput, mergeHeaders } from "../http/headers.ts";
 import {
+  FORM_TYPE,
   isJsonType,
   isTextType,
+  JSON_TYPE,
   type KnownMediaType,
   knownMediaType,
-  MEDIA_TYPES,
   mediaType,
+  MULTIPART_TYPE,
 } from "../http/media_type.ts";
 import { Method } from "../http/method.ts";
 import type { Multipart } from "../options/body.ts";
@@ -75,7 +77,7 @@ export class FetchRequest {
 
   /** A request with a multipart body. */
   static multipart(method: string, url: string | URL, multipart: Multipart): FetchRequest {
-    return new FetchRequest(method, url, { multipart }).withContentType(MEDIA_TYPES.MULTIPART);
+    return new FetchRequest(method, url, { multipart }).withContentType(MULTIPART_TYPE);
   }
 
   /** The request as the options of a call. */
@@ -127,12 +129,12 @@ export class FetchRequest {
   /** A copy with a JSON body. */
   withJsonBody(json: unknown): FetchRequest {
     const request = this.#with({ json });
-    return this.hasJsonContent() ? request : request.withContentType(MEDIA_TYPES.JSON);
+    return this.hasJsonContent() ? request : request.withContentType(JSON_TYPE);
   }
 
   /** A copy with a URL-encoded body. */
   withFormBody(form: Query): FetchRequest {
-    return this.#with({ form }).withContentType(MEDIA_TYPES.FORM_URLENCODED);
+    return this.#with({ form }).withContentType(FORM_TYPE);
   }
 
   /** A copy with these query parameters merged in. */
@@ -177,7 +179,7 @@ export class FetchRequest {
 
   /** Whether the content type is a URL-encoded form. */
   hasFormContent(): boolean {
-    return this.#contentType === MEDIA_TYPES.FORM_URLENCODED;
+    return this.#contentType === FORM_TYPE;
   }
 
   /** Whether the content type is multipart. */

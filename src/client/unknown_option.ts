@@ -37,7 +37,7 @@ export const refuseUnknown: UnknownKey = (key, { family }) => {
     if (distance < best) [best, suggestion] = [distance, name];
   }
   const hint = OF_READERS.test(key)
-    ? "Awaiting a call gives any response; its readers, such as json(), parse it and throw outside 2xx"
+    ? "A call gives any response; its readers, such as json(), throw outside 2xx"
     : suggestion
     ? `Did you mean "${suggestion}"?`
     : 'A URL parameter belongs in "query"';

@@ -3,6 +3,7 @@ import { open, stat } from "node:fs/promises";
 import { utf8 } from "../http/bytes.ts";
 import { BaseError } from "../http/errors.ts";
 import { invalid } from "../http/invalid.ts";
+import { pulledFrom } from "../http/stream.ts";
 
 const READ_SIZE = 256 * 1024;
 
@@ -65,15 +66,11 @@ export function streamPieces(
   const source = (async function* () {
     for (const piece of pieces) yield* piece.read();
   })();
-  return new ReadableStream({
-    async pull(stream) {
-      onRead?.();
-      const next = await source.next().catch((error) => {
-        onError?.(error);
-        throw error;
-      });
-      if (next.done) stream.close();
-      else stream.enqueue(next.value);
-    },
-  }, { highWaterMark: 0 });
+  return pulledFrom(() => {
+    onRead?.();
+    return source.next().catch((error) => {
+      onError?.(error);
+      throw error;
+    });
+  });
 }

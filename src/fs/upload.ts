@@ -1,7 +1,8 @@
 import { basename } from "node:path";
 import type { FetchOptions } from "../client/features.ts";
+import { ContentType } from "../http/content_type.ts";
 import { invalid } from "../http/invalid.ts";
-import { MEDIA_TYPES } from "../http/media_type.ts";
+import { MULTIPART_TYPE } from "../http/media_type.ts";
 import { either, ignore } from "../http/wait.ts";
 import { bodyKind } from "../options/body.ts";
 import { replacing } from "../options/call.ts";
@@ -64,13 +65,13 @@ export async function upload(
     : [await filePiece(absolutePath(files, "path"))];
   const size = pieces.reduce((sum, piece) => sum + piece.size, 0);
   const body = lazyBlob(() => streamPieces(pieces), size);
-  const formType = `${MEDIA_TYPES.MULTIPART}; boundary=${boundary}`;
+  const formType = `${MULTIPART_TYPE}; boundary=${boundary}`;
 
   const response = await client.request(rest.method ?? (isForm ? "POST" : "PUT"), url, {
     ...rest,
     body,
     stream: true,
-    headers: withDefaultHeaders({ "content-type": MEDIA_TYPES.BINARY }, rest.headers),
+    headers: withDefaultHeaders({ "content-type": ContentType.BINARY }, rest.headers),
     use: [
       ...[rest.use ?? []].flat(),
       (call, next) => next(isForm ? call.with({ headers: { "content-type": formType } }) : call),
@@ -136,7 +137,7 @@ async function formPieces(
         name,
       );
       const path = absolutePath(checked.path, `${name}.path`);
-      const { filename = basename(path), type = MEDIA_TYPES.BINARY } = checked;
+      const { filename = basename(path), type = ContentType.BINARY } = checked;
       const head = `${start(name)}; filename=${quote(filename)}\r\nContent-Type: ${type}\r\n\r\n`;
       pieces.push(textPiece(head), await filePiece(path), textPiece("\r\n"));
     }

@@ -8,6 +8,12 @@ export function utf8(text: string): Uint8Array<ArrayBuffer> {
   return new TextEncoder().encode(text);
 }
 
+/** The bytes of a buffer or a view, in a buffer of their own. */
+export function copyBytes(bytes: ArrayBuffer | ArrayBufferView): Uint8Array<ArrayBuffer> {
+  const { buffer = bytes as ArrayBuffer, byteOffset, byteLength } = bytes as DataView;
+  return new Uint8Array(buffer, byteOffset, byteLength).slice();
+}
+
 /** `bytes` as byte text. `TextDecoder` won't do: its "latin1" is Windows-1252. */
 export function toByteText(bytes: Uint8Array): string {
   let text = "";
@@ -24,9 +30,14 @@ export function fromByteText(text: string): Uint8Array<ArrayBuffer> {
   return bytes;
 }
 
+/** `text` percent-encoded. A lone surrogate becomes U+FFFD, as it does in a `URL`. */
+export function escapeUtf8(text: string): string {
+  return encodeURIComponent(text.replace(/\p{Cs}/gu, "\ufffd"));
+}
+
 /** The UTF-8 of `text`, as byte text. */
 export function encodeByteText(text: string): string {
-  return toByteText(utf8(text));
+  return unescape(escapeUtf8(text));
 }
 
 /** The reverse of {@link encodeByteText}. What isn't UTF-8 stays as it is. */

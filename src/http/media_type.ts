@@ -1,3 +1,10 @@
+/** The type of JSON. */
+export const JSON_TYPE = "application/json";
+/** The type of a URL-encoded form. */
+export const FORM_TYPE = "application/x-www-form-urlencoded";
+/** The type of a form with files. */
+export const MULTIPART_TYPE = "multipart/form-data";
+
 /**
  * The media types that `ContentType` names.
  *
@@ -19,6 +26,23 @@ export const MEDIA_TYPES = {
   CSS: "text/css",
 } as const;
 
+/** The same without the weight of the names, for `./core`. A test keeps the two alike. */
+export const KNOWN_TYPES: readonly KnownMediaType[] = [
+  "application/json",
+  "application/x-www-form-urlencoded",
+  "application/xml",
+  "application/octet-stream",
+  "application/pdf",
+  "application/zip",
+  "application/javascript",
+  "multipart/form-data",
+  "text/plain",
+  "text/html",
+  "text/xml",
+  "text/csv",
+  "text/css",
+];
+
 /**
  * A media type that `ContentType` names.
  *
@@ -33,7 +57,7 @@ export function mediaType(contentType: string | null | undefined): string {
 
 /** The named media type of a `Content-Type` value, if there is one. */
 export function knownMediaType(contentType: string | null | undefined): KnownMediaType | undefined {
-  return Object.values(MEDIA_TYPES).find((type) => type === mediaType(contentType));
+  return KNOWN_TYPES.find((type) => type === mediaType(contentType));
 }
 
 /** True for `application/json` and the `+json` types. */

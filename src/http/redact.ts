@@ -1,18 +1,15 @@
 /** What stands in for a secret. */
 export const REDACTED = "[REDACTED]";
 
-/**
- * Hides the user info and the query values of every URL in `text`. Without `isSecret` all values
- * go: an error is thrown with no knowledge of which ones matter.
- */
-export function redactUrls(text: string, isSecret?: (name: string) => boolean): string {
-  return text
-    .replace(/:\/\/[^/?#\s]*@/g, `://${REDACTED}@`)
-    .replace(/\?[^\s#]+/g, (query) =>
-      query.replace(/[^?&][^&]*/g, (pair) => {
-        const name = pair.slice(0, pair.indexOf("=") + 1);
-        return isSecret?.(name.slice(0, -1) || pair) === false ? pair : name + REDACTED;
-      }));
+/** Hides the user info of every URL in `text`. */
+export function redactUserInfo(text: string): string {
+  return text.replace(/:\/\/[^/?#\s]*@/g, `://${REDACTED}@`);
+}
+
+/** Hides all query values as well: an error is thrown with no knowledge of which ones matter. */
+export function redactUrls(text: string): string {
+  const hide = (pair: string) => pair.slice(0, pair.indexOf("=") + 1) + REDACTED;
+  return redactUserInfo(text).replace(/\?[^\s#]+/g, (query) => query.replace(/[^?&][^&]*/g, hide));
 }
 
 /** Hides each of `secrets` in `text`. Very short ones would only match innocent words. */

@@ -22,18 +22,18 @@ export function within<T>(
       cancelTimer();
       if (signal) unwatch(signal, onAbort);
     };
-    const interrupt = (reason: unknown) => {
+    const fail = (error: unknown) => {
       release();
-      reject(reason);
+      reject(error);
+    };
+    const interrupt = (reason: unknown) => {
+      fail(reason);
       stop?.(reason);
     };
     work.then((value) => {
       release();
       resolve(value);
-    }, (error) => {
-      release();
-      reject(error);
-    });
+    }, fail);
     if (signal?.aborted) onAbort();
     else if (signal) watch(signal, onAbort);
   });
@@ -52,7 +52,7 @@ export function unlessAborted<T>(
 export function sleep(ms: number, clock: Clock, signal?: AbortSignal): Promise<void> {
   let cancel: () => void;
   const elapsed = new Promise<void>((resolve) => cancel = clock.after(ms, resolve));
-  return unlessAborted(elapsed, signal, cancel!);
+  return within(elapsed, signal, clock, Infinity, ignore, cancel!);
 }
 
 /** A signal that follows both, without a listener on `outer`, which may live for ever. */

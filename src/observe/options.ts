@@ -1,6 +1,6 @@
 import { invalid } from "../http/invalid.ts";
 import { fields, withMethods } from "../options/fields.ts";
-import { accept, oneOf, type Rule } from "../options/rules.ts";
+import { accept, flag, oneOf, type Rule } from "../options/rules.ts";
 import type { Settings } from "../options/settings.ts";
 import { checkRedact, joinRules, type RedactOption, type RedactRules } from "../redact/rules.ts";
 import { LOG_LEVELS, type Logger, type LogLevel } from "./log.ts";
@@ -59,11 +59,9 @@ export const DEBUG_DEFAULTS: Required<DebugOptions> = {
   memory: true,
 };
 
-const isBoolean = (value: unknown) => value === !!value;
-const toggle = accept("a boolean", isBoolean);
 const size = accept(
   "a boolean or a number of bytes",
-  (value) => isBoolean(value) || (typeof value === "number" && value >= 0),
+  (value) => value === !!value || (typeof value === "number" && value >= 0),
 );
 
 const debug: Rule = (value, name, settings) => {
@@ -82,12 +80,12 @@ const debug: Rule = (value, name, settings) => {
     ...DEBUG_DEFAULTS,
     ...(settings as ObserveSettings).debug,
     ...fields({
-      requestHeaders: toggle,
+      requestHeaders: flag,
       requestBody: size,
-      responseHeaders: toggle,
+      responseHeaders: flag,
       responseBody: size,
-      timing: toggle,
-      memory: toggle,
+      timing: flag,
+      memory: flag,
     })(choices, name),
   };
 };

@@ -1,6 +1,7 @@
+import { copyBytes } from "../http/bytes.ts";
 import { type HeaderMap, type HeadersInput, mergeHeaders } from "../http/headers.ts";
 import { invalid, pairsOf } from "../http/invalid.ts";
-import { MEDIA_TYPES, mediaType } from "../http/media_type.ts";
+import { FORM_TYPE, JSON_TYPE, mediaType, MULTIPART_TYPE } from "../http/media_type.ts";
 import type { BodyInit } from "../http/standard_types.ts";
 import { isBytes, isData, isStream } from "./kinds.ts";
 import { encodeQuery, flatten, type Query, type QueryStyle, toRecord } from "./query.ts";
@@ -46,7 +47,7 @@ export function encodeBody(
 ): [BodyInit, HeaderMap] {
   const declared = headers["content-type"];
   const type = mediaType(declared);
-  const isForm = type === MEDIA_TYPES.FORM_URLENCODED;
+  const isForm = type === FORM_TYPE;
   // Not only the +json types: AWS has application/x-amz-json-1.1.
   const isJson = type.includes("json");
   const typed = (encoded: unknown, contentType?: string): [BodyInit, HeaderMap] => [
@@ -59,9 +60,9 @@ export function encodeBody(
 
   if (body !== undefined) {
     // Only the runtime knows the boundary. The undici package has a FormData of its own.
-    if (`${Object(body)[Symbol.toStringTag]}` === "FormData") return typed(toFormData(body, style));
+    if (Object(body)[Symbol.toStringTag] === "FormData") return typed(toFormData(body, style));
     if (body instanceof URLSearchParams) {
-      return typed(`${body}`, ownType ? declared : `${MEDIA_TYPES.FORM_URLENCODED};charset=UTF-8`);
+      return typed(`${body}`, ownType ? declared : `${FORM_TYPE};charset=UTF-8`);
     }
     if (body instanceof Blob) return typed(body, (!ownType && body.type) || declared);
     // Bun alone sends text without a type.
@@ -71,27 +72,20 @@ export function encodeBody(
     if ((body as ReadableStream).locked) invalid("body", "a stream that nothing is reading", body);
     if (isStream(body)) return [body as BodyInit, headers];
     // Copied as in the standard, since the caller may reuse a buffer before a retry sends it.
-    if (isBytes(body)) return [stream ? body : copyOf(body), headers];
+    if (isBytes(body)) return [stream ? body : copyBytes(body), headers];
     if (isForm) form = body;
-    else if (type === MEDIA_TYPES.MULTIPART) multipart = body;
+    else if (type === MULTIPART_TYPE) multipart = body;
     else if (!ownType || isJson) json = body;
     else invalid("body", `text or bytes when the content type is ${type}`, body);
   }
   if (json !== undefined) {
-    return typed(stringify(json), isJson ? declared : MEDIA_TYPES.JSON);
+    return typed(stringify(json), isJson ? declared : JSON_TYPE);
   }
   if (form !== undefined) {
     const text = encodeQuery(toRecord(form as Query, "form"), style, "form");
-    return typed(text.replaceAll("%20", "+"), isForm ? declared : MEDIA_TYPES.FORM_URLENCODED);
+    return typed(text.replaceAll("%20", "+"), isForm ? declared : FORM_TYPE);
   }
   return typed(toFormData(multipart, style));
-}
-
-function copyOf(bytes: ArrayBuffer | ArrayBufferView<ArrayBuffer>): Uint8Array<ArrayBuffer> {
-  const { buffer = bytes as ArrayBuffer, byteOffset = 0, byteLength } = bytes as DataView<
-    ArrayBuffer
-  >;
-  return new Uint8Array(buffer, byteOffset, byteLength).slice();
 }
 
 function stringify(value: unknown): string {
@@ -105,7 +99,7 @@ function stringify(value: unknown): string {
   } catch {
     text = undefined;
   }
-  const takes = 'JSON data, with no cycle, bigint, Map, Promise or file (see "multipart")';
+  const takes = 'JSON data, with no cycle, bigint, Map or file (use "multipart" for files)';
   return text ?? invalid("json", takes, value);
 }
 

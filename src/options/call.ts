@@ -61,27 +61,49 @@ const CHANGES = ["method", "url", "headers", "body", "signal"];
 
 /** One request on its way through the pipeline. It is immutable: `with` makes a changed copy. */
 export class Call {
+  // Only declared: a field that is defined would be written twice for each call.
+
+  /** The method, in upper case. */
+  declare readonly method: string;
+  /** The absolute URL, without user info or fragment. */
+  declare readonly url: string;
+  /** The origin of `url`. */
+  declare readonly origin: string;
+  /** The headers, by lower-case name. */
+  declare readonly headers: HeaderMap;
+  /** The encoded body. */
+  declare readonly body: BodyInit | null;
+  /** Aborts when the caller does or time runs out. */
+  declare readonly signal: AbortSignal | undefined;
+  /** The client's and the call's options, merged and checked. */
+  declare readonly options: Settings;
+  /** The options that `origin` is trusted with. Read credentials from these alone. */
+  declare readonly credentials: Settings;
+  /** What all attempts and hops share. */
+  declare readonly state: CallState;
+
   /** Calls are made by the client; middleware derives them with {@link Call.with}. */
   constructor(
-    /** The method, in upper case. */
-    readonly method: string,
-    /** The absolute URL, without user info or fragment. */
-    readonly url: string,
-    /** The origin of `url`. */
-    readonly origin: string,
-    /** The headers, by lower-case name. */
-    readonly headers: HeaderMap,
-    /** The encoded body. */
-    readonly body: BodyInit | null,
-    /** Aborts when the caller does or time runs out. */
-    readonly signal: AbortSignal | undefined,
-    /** The client's and the call's options, merged and checked. */
-    readonly options: Settings,
-    /** The options that `origin` is trusted with. Read credentials from these alone. */
-    readonly credentials: Settings,
-    /** What all attempts and hops share. */
-    readonly state: CallState,
-  ) {}
+    method: string,
+    url: string,
+    origin: string,
+    headers: HeaderMap,
+    body: BodyInit | null,
+    signal: AbortSignal | undefined,
+    options: Settings,
+    credentials: Settings,
+    state: CallState,
+  ) {
+    this.method = method;
+    this.url = url;
+    this.origin = origin;
+    this.headers = headers;
+    this.body = body;
+    this.signal = signal;
+    this.options = options;
+    this.credentials = credentials;
+    this.state = state;
+  }
 
   /** Whether the body can be sent more than once. A stream can't. */
   get replayable(): boolean {
@@ -98,7 +120,8 @@ export class Call {
     for (const key in changes) {
       if (!CHANGES.includes(key)) invalid("changes", CHANGES.join(", "), key);
     }
-    if (isData(changes.body)) invalid("body", "text or bytes in call.with", changes.body);
+    const { body = this.body } = changes;
+    if (changes.body && isData(body)) invalid("body", "text or bytes", body);
     let { url, origin, headers, credentials, options } = this;
     if (changes.url) {
       const target = new URL(changes.url, url);
@@ -111,7 +134,7 @@ export class Call {
       origin = target.origin;
     }
     // The runtime measures any new body but a stream.
-    if (changes.body !== undefined && headers["content-length"] && !isStream(changes.body)) {
+    if (changes.body !== undefined && headers["content-length"] && !isStream(body)) {
       headers = mergeHeaders(headers, { "content-length": null });
     }
     return new Call(
@@ -119,7 +142,7 @@ export class Call {
       url,
       origin,
       changes.headers ? mergeHeaders(headers, changes.headers) : headers,
-      changes.body === undefined ? this.body : changes.body,
+      body,
       changes.signal ?? this.signal,
       options,
       credentials,

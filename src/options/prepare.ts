@@ -2,7 +2,7 @@ import { basicAuthorization, harmlessHeaders, mergeHeaders } from "../http/heade
 import { invalid } from "../http/invalid.ts";
 import { bodyKind, encodeBody } from "./body.ts";
 import { Call, type CallState, trusts } from "./call.ts";
-import { encodeQuery, type QueryRecord } from "./query.ts";
+import { encodeQuery, percentDecode, type QueryRecord } from "./query.ts";
 import { configure, type Settings, type UnknownKey } from "./settings.ts";
 import type { CoreOptions } from "./types.ts";
 import { fillParams, resolveUrl } from "./url.ts";
@@ -90,9 +90,4 @@ function withoutRepeatedDefaults(
     if (kept[name] === defaults[name]) delete kept[name];
   }
   return kept;
-}
-
-/** Unlike `decodeURIComponent`, it lets a stray `%` through. */
-function percentDecode(text = ""): string {
-  return new URLSearchParams(`=${text.replace(/[+&]/g, encodeURIComponent)}`).get("")!;
 }

@@ -1,3 +1,4 @@
+import { escapeUtf8 } from "../http/bytes.ts";
 import { invalid, pairsOf } from "../http/invalid.ts";
 import { isBytes, isData } from "./kinds.ts";
 
@@ -79,11 +80,9 @@ export function flatten(
 /** Stands for a date whose `toJSON` gave `null`, so that it is refused instead of left out. */
 const invalidDate = Symbol();
 
-/** Percent-encodes text. A lone surrogate becomes U+FFFD, as it does in a `URL`. */
+/** Percent-encodes text for a URL. */
 export function encode(text: string): string {
-  return /^[\w.-]*$/.test(text)
-    ? text
-    : encodeURIComponent(text.replace(/\p{Cs}/gu, "\ufffd")).replaceAll("'", "%27");
+  return /^[\w.-]*$/.test(text) ? text : escapeUtf8(text).replaceAll("'", "%27");
 }
 
 /** Writes a query string, without its `?`. */
@@ -106,4 +105,9 @@ export function encodeQuery(
   };
   for (const key of Object.keys(query)) flatten(key, query[key], style, name, emit);
   return text;
+}
+
+/** The reverse of {@link encode}. Unlike `decodeURIComponent`, it lets a stray `%` through. */
+export function percentDecode(text = ""): string {
+  return new URLSearchParams(`=${text.replace(/[+&]/g, encodeURIComponent)}`).get("")!;
 }

@@ -39,7 +39,7 @@ export const anything: Rule = (value) => value;
 /** A rule for a function. */
 export const callback: Rule = accept("a function", isFunction);
 /** A rule for `true` or `false`. */
-export const flag: Rule = oneOf(true, false);
+export const flag: Rule = accept("a boolean", (value) => value === !!value);
 /** A rule for a whole number from 0, or `Infinity`. */
 export const count: Rule = accept("a whole number from 0", (n) => n >= 0 && Math.floor(n) === n);
 /** A rule for a duration that `false` or 0 lifts. */

@@ -17,8 +17,6 @@ export interface Family {
   readonly features: readonly Feature[];
   /** The rule of each option that they know. */
   readonly rules: ReadonlyMap<string, Rule>;
-  /** The options that decide which layers run. Any other leaves the pipeline as it is. */
-  readonly layered: ReadonlySet<string>;
   /** Their stores, limiters and connections, under each feature's own key. */
   readonly shared: Map<unknown, unknown>;
   /** The built-in defaults, which hold no credentials. */
@@ -100,6 +98,9 @@ export interface Settings extends
 /** Is told of a key that no rule knows. It throws to refuse it, or lets it go to `fetch`. */
 export type UnknownKey = (key: string, settings: Settings, value: unknown) => void;
 
+/** With those of the features, they decide which layers run. Any other keeps the pipeline. */
+const LAYER_OPTIONS = ["token", "auth", "retryOn", "use", "useWire"];
+
 type Draft = Settings & Record<string, unknown>;
 
 /** The built-in defaults of a new family of clients. `tuning` is speed that `./core` goes without. */
@@ -107,10 +108,7 @@ export function defaultSettings(
   features: readonly Feature[],
   tuning?: Pick<Settings, "clock" | "readerOf">,
 ): Settings {
-  const added = Object.assign({}, ...features.map((feature) => feature.rules));
-  const rules = new Map<string, Rule>(Object.entries({ ...CORE_RULES, ...added }));
-  const layered = new Set(["auth", "token", "retryOn", "use", "useWire", ...Object.keys(added)]);
-  const family = { features, rules, layered, shared: new Map() };
+  const rules = [CORE_RULES, ...features.map((feature) => feature.rules)].flatMap(Object.entries);
   const defaults: Settings = {
     method: "GET",
     headers: Object.freeze({}),
@@ -131,9 +129,12 @@ export function defaultSettings(
     deadline: Infinity,
     clock: systemClock,
     ...tuning,
-    family: family as Omit<Family, "defaults"> as Family,
+    family: { features, rules: new Map(rules), shared: new Map() } as Omit<
+      Family,
+      "defaults"
+    > as Family,
   };
-  return Object.assign(family, { defaults }).defaults;
+  return Object.assign(defaults.family, { defaults }).defaults;
 }
 
 /** Lays `options` over `inherited`, checking each. Clients and calls both get their settings here. */
@@ -186,10 +187,10 @@ function apply(
   given: Record<string, unknown>,
   unknown?: UnknownKey,
 ): void {
-  const { rules, layered, defaults } = settings.family;
+  const { rules, defaults } = settings.family;
   const rule = rules.get(key);
   if (rule) {
-    if (layered.has(key)) settings.pipeline = undefined;
+    if (rule !== CORE_RULES[key] || LAYER_OPTIONS.includes(key)) settings.pipeline = undefined;
     if (key === "baseUrl") settings.base = undefined;
     settings[key] = value === null && key !== "json"
       ? (defaults as Draft)[key]

@@ -67,7 +67,7 @@ export const pacingFeature: Feature<PacingOptions> = {
       limit: positive,
       per: period,
       burst,
-      store: accept("a RedisStore", (store) => store?.evaluate, true),
+      store: accept("a RedisStore", (store) => store?.bookTurn, true),
       onStoreError: callback,
     }, "limit"),
     circuitBreaker: group({ threshold: 5, cooldown: 30_000 }, {

@@ -4,8 +4,14 @@ import type { Settings } from "../options/settings.ts";
 
 /** What keeps one limit across machines: a `RedisStore`, known by its shape. */
 export interface RateLimitStore {
-  /** Runs a Lua script on Redis. */
-  evaluate(script: string, keys: string[], args: number[]): Promise<unknown>;
+  /** Books a call to `origin`, and gives the milliseconds until its turn. It may be `credit` ms late. */
+  bookTurn(
+    origin: string,
+    rate: Record<"limit" | "per" | "burst", number>,
+    credit: number,
+  ): Promise<number>;
+  /** Holds all calls to `origin` back for at least `ms`, and gives what was left of an earlier hold. */
+  holdBack(origin: string, ms: number): Promise<number>;
 }
 
 /** How fast calls may go to one origin. */

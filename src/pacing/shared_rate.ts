@@ -13,21 +13,6 @@ const STORE_REST = 5000;
 /** A process books this many milliseconds of the rate ahead, so an abort wastes little of it. */
 const HORIZON = 100;
 
-/** Books a turn by the rule of rate.ts. Takes interval, burst and credit, and gives the wait. */
-const BOOK = `local time = redis.call("TIME")
-local now = time[1] * 1000 + time[2] / 1000
-local held = redis.call("PTTL", KEYS[1])
-local due = math.max(redis.call("GET", KEYS[2]) or 0, now + (held > 0 and held or -ARGV[3]))
-redis.call("SET", KEYS[2], due + ARGV[1], "PX", math.ceil(due + ARGV[1] - now) + 1000)
-return math.ceil(math.max(0, held, due - (ARGV[2] - 1) * ARGV[1] - now))`;
-
-/** Lengthens the hold to the time given, and gives what was left of it. */
-const HOLD = `local held = redis.call("PTTL", KEYS[1])
-if ARGV[1] + 0 > math.max(held, 0) then redis.call("SET", KEYS[1], 1, "PX", ARGV[1]) end
-return held`;
-
-const holdKey = (call: Call) => `pace1:hold:${call.origin}`;
-
 /**
  * Asks for a turn among all processes, once the call is near enough to the front. Several calls ask
  * at once, or the way to Redis and back would cap the rate.
@@ -47,24 +32,20 @@ export async function bookTurn(
 /** While the store is down it doesn't wait at all. */
 async function awaitSharedTurn(call: PacedCall, rate: Rate, credit: number): Promise<void> {
   refuseIfOpen(call);
-  const { signal, options: { clock } } = call;
+  const { origin, signal, options: { clock } } = call;
   const outage = recordOf(call, "outage", { until: 0, error: undefined as unknown });
-  const keys = [holdKey(call), `pace1:${rate.limit}/${rate.per}:${call.origin}`];
   const expired = () =>
     new TimeoutError("ERR_TIMEOUT", `rateLimit.store gave no answer in ${STORE_TIMEOUT} ms`);
-  const run = async (script: string, ...args: number[]) => {
-    const reply = rate.store!.evaluate(script, keys, args);
-    return Number(await within(reply, signal, systemClock, STORE_TIMEOUT, expired));
-  };
-
+  const inTime = (reply: Promise<number>) =>
+    within(reply, signal, systemClock, STORE_TIMEOUT, expired);
   if (clock.now() >= outage.until) {
     try {
       let wait;
       do {
-        wait = await run(BOOK, rate.per / rate.limit, rate.burst, credit);
+        wait = await inTime(rate.store!.bookTurn(origin, rate, credit));
         if (wait) await sleep(wait, clock, signal);
         // After a long wait, another process may have been told to hold back.
-      } while (wait > HORIZON && await run(HOLD, 0) > 0);
+      } while (wait > HORIZON && await inTime(rate.store!.holdBack(origin, 0)) > 0);
       return;
     } catch (error) {
       signal?.throwIfAborted();
@@ -77,6 +58,6 @@ async function awaitSharedTurn(call: PacedCall, rate: Rate, credit: number): Pro
 
 /** Tells the other processes to hold back for `ms`. The response doesn't wait for it. */
 export function shareHold(call: Call, store: RateLimitStore, ms: number): void {
-  const told = store.evaluate(HOLD, [holdKey(call)], [Math.ceil(ms)]).catch(ignore);
+  const told = store.holdBack(call.origin, ms).catch(ignore);
   call.options.waitUntil?.(told);
 }

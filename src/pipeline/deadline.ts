@@ -8,8 +8,8 @@ import type { FetchResponse } from "../response/response.ts";
 export function deadline(call: Call, next: Next): Promise<FetchResponse> {
   const { signal, options: { clock }, state } = call;
   if (signal?.aborted) return Promise.reject(signal.reason);
-  if (!signal && state.deadline === Infinity) return next(call);
   const controller = state.deadline < Infinity ? new AbortController() : undefined;
+  if (!signal && !controller) return next(call);
   const work = next(controller ? call.with({ signal: either(signal, controller.signal) }) : call);
   return within(
     work,

@@ -1,6 +1,5 @@
 import { TimeoutError } from "../http/errors.ts";
 import { either } from "../http/wait.ts";
-import { Call } from "../options/call.ts";
 import type { Middleware } from "../options/types.ts";
 import { discard, EXCHANGE, exchangeOf, halt } from "../response/exchange.ts";
 import { checkResponse, type FetchResponse, rebuild } from "../response/response.ts";
@@ -12,9 +11,7 @@ export function guardMiddleware(middleware: Middleware): Middleware {
     let last: FetchResponse | undefined;
     try {
       const response = await middleware(call, async (inner) => {
-        if (!(inner instanceof Call)) {
-          throw new TypeError("next takes the call, or call.with(changes)");
-        }
+        if (!inner?.with) throw new TypeError("next takes the call, or call.with(changes)");
         const joined = inner.signal && inner.signal !== signal && either(signal, inner.signal);
         return last = await next(joined ? inner.with({ signal: joined }) : inner);
       });
@@ -23,8 +20,16 @@ export function guardMiddleware(middleware: Middleware): Middleware {
       // A new Response usually wraps the body of the last, whose URL and connection it has lost.
       const { status, statusText, headers, body } = response;
       const { url, redirected, cacheStatus } = last;
-      const head = { status, statusText, headers, url, redirected, cacheStatus };
-      return rebuild(Object.assign(head, { [EXCHANGE]: exchangeOf(last) }), body, call);
+      const head = {
+        status,
+        statusText,
+        headers,
+        url,
+        redirected,
+        cacheStatus,
+        [EXCHANGE]: exchangeOf(last),
+      };
+      return rebuild(head, body, call);
     } catch (error) {
       // Any other error may be carrying the response to the caller.
       if (last && error instanceof TimeoutError) {

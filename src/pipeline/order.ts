@@ -22,8 +22,7 @@ export function compose(settings: Settings): Next {
     ...features.map((feature) => feature.layers?.(settings)),
   );
   const signs = isScheme(settings.auth) || typeof settings.token === "function";
-  const shared = signs || !!settings.retryOn ||
-    [...use, ...useWire, ...Object.values(on)].some(Boolean);
+  const shared = [signs, settings.retryOn, ...use, ...useWire, ...Object.values(on)].some(Boolean);
 
   // Inside the timeout, so that it bounds these too.
   const onWire = [on.observeWire, on.progress, on.connect];
@@ -59,7 +58,7 @@ function chain(layers: Layers, last: Next): Next {
   return layers.reduceRight<Next>((next, layer) => {
     if (!layer) return next;
     // These always run and pass on what they were given, so the hot path skips the adoption.
-    return layer === deadline || layer === redirects || layer === retry
+    return [deadline, redirects, retry].includes(layer as typeof retry)
       ? (call) => (layer as typeof retry)(call, next)
       : async (call) => adopt(await layer(call, next), call);
   }, last);

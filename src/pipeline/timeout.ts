@@ -1,5 +1,6 @@
+import { pulledFrom } from "../http/stream.ts";
 import { either, within } from "../http/wait.ts";
-import { type Call, replacing } from "../options/call.ts";
+import type { Call } from "../options/call.ts";
 import type { Next } from "../options/types.ts";
 import {
   boundRead,
@@ -9,7 +10,7 @@ import {
   halt,
   timeoutError,
 } from "../response/exchange.ts";
-import { readUpTo, refuseOversize } from "../response/read.ts";
+import { collect, refuseOversize } from "../response/read.ts";
 import { adopt, type FetchResponse, rebuild } from "../response/response.ts";
 import { toFailure } from "../transport/failure.ts";
 import { send } from "../transport/send.ts";
@@ -30,7 +31,7 @@ export function timeout(call: Call, shared: boolean, wire?: Next): Promise<Fetch
 
   // It awaits the runtime's own two promises: wrapping each adds a tenth to a call's time on Bun.
   const attempt = async () => {
-    const sent = replacing(call, { signal: either(signal, controller.signal) });
+    const sent = call.with({ signal: either(signal, controller.signal) });
     let answer: Response;
     try {
       answer = await (wire ?? send)(sent);
@@ -50,8 +51,7 @@ export function timeout(call: Call, shared: boolean, wire?: Next): Promise<Fetch
     if (!buffers) return response;
     const reading = exchangeOf(response);
     try {
-      const bytes = await readUpTo(options.maxResponseSize, response, reading);
-      reading.bytes = refuseOversize(bytes, call);
+      reading.bytes = refuseOversize(await collect(response, reading), call);
     } catch (error) {
       throw toFailure(error, reading.call!);
     }
@@ -78,14 +78,10 @@ function guardBody(response: FetchResponse, call: Call): FetchResponse {
   const exchange = exchangeOf(response);
   const reader = exchange.reader = response.body?.getReader();
   if (!reader) return response;
-  const body = new ReadableStream<Uint8Array>({
-    async pull(stream) {
-      const read = reader.read().catch((error) => Promise.reject(toFailure(error, call)));
-      const { done, value } = await boundRead(read, exchange, "idleTimeout");
-      if (done) stream.close();
-      else stream.enqueue(value);
-    },
-    cancel: (reason) => reader.cancel(reason),
-  }, { highWaterMark: 0 });
+  const read = () => reader.read().catch((error) => Promise.reject(toFailure(error, call)));
+  const body = pulledFrom(
+    () => boundRead(read(), exchange, "idleTimeout"),
+    (reason) => reader.cancel(reason),
+  );
   return rebuild(response, body, call);
 }

@@ -1,4 +1,5 @@
 import { REDACTED } from "../http/redact.ts";
+import { percentDecode } from "../options/query.ts";
 
 // These work on the text itself, not on a parsed copy: a body may be cut short or malformed, and
 // all that is no secret must stay exactly as it was written.
@@ -13,9 +14,9 @@ export interface Policy {
   inner(value: string): string;
 }
 
-/** Decodes a query or form value. Unlike `decodeURIComponent`, it lets a stray `%` through. */
+/** Decodes a query or form value. */
 export function formDecode(text: string): string {
-  return /[%+]/.test(text) ? new URLSearchParams(`=${text.replaceAll("&", "%26")}`).get("")! : text;
+  return /[%+]/.test(text) ? percentDecode(text.replaceAll("+", " ")) : text;
 }
 
 /** Hides values in `name=value` pairs, wherever they are: a query, a fragment, a form or prose. */

@@ -1,7 +1,7 @@
 import { fromByteText } from "../http/bytes.ts";
 import type { HeaderMap } from "../http/headers.ts";
-import { MEDIA_TYPES, mediaType } from "../http/media_type.ts";
-import { REDACTED, redactUrls, redactValues } from "../http/redact.ts";
+import { FORM_TYPE, mediaType } from "../http/media_type.ts";
+import { REDACTED, redactUserInfo, redactValues } from "../http/redact.ts";
 import type { Call } from "../options/call.ts";
 import { secretsOf } from "../transport/failure.ts";
 import { type Policy, redactElements, redactJson, redactPairs, redactParts } from "./formats.ts";
@@ -74,8 +74,8 @@ export function createRedactor(
     const policy: Policy = { isSecret: isSecretOrCode, hide, inner };
     if (type.startsWith("multipart/")) return hideValues(redactParts(text, policy));
     const prose = (part: string) => {
-      part = redactElements(redactUrls(hideValues(part), () => false), policy);
-      return redactPairs(part, policy, type === MEDIA_TYPES.FORM_URLENCODED);
+      part = redactElements(redactUserInfo(hideValues(part)), policy);
+      return redactPairs(part, policy, type === FORM_TYPE);
     };
     const isOAuth = /"(grant_type|client_id)"/.test(text);
     return hideValues(redactJson(text, isOAuth ? policy : { isSecret, hide, inner }, prose));

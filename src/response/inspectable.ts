@@ -3,7 +3,6 @@ import {
   isTextType,
   type KnownMediaType,
   knownMediaType,
-  MEDIA_TYPES,
   mediaType,
 } from "../http/media_type.ts";
 import type { Status } from "../http/status.ts";
@@ -46,7 +45,7 @@ export class InspectableResponse extends Response {
 
   /** True for `text/html`. */
   hasHtmlContent(): boolean {
-    return this.contentType() === MEDIA_TYPES.HTML;
+    return this.contentType() === "text/html";
   }
 
   /** True for `text/*`, JSON, XML, JavaScript and URL-encoded forms. */

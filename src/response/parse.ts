@@ -8,7 +8,7 @@ import { buffer } from "./read.ts";
 import type { FetchResponse } from "./response.ts";
 
 /** Enough for any error page or problem document. */
-const ERROR_BODY_LIMIT = 64 * 1024;
+const ERROR_BODY_LIMIT = 65_536;
 
 /** A body as text, by its BOM or declared charset. */
 export function toText(response: FetchResponse, bytes: Uint8Array): string {
@@ -32,7 +32,7 @@ export function parseError(response: FetchResponse, expected: string, error?: un
   exchange.used = false;
   // Parsers quote the input: XML on the lines after the first.
   const cause = error && new SyntaxError(redactQuoted((error as Error).message).split("\n")[0]);
-  const type = response.headers.get("content-type");
+  const type = response.header("content-type");
   const reason = `The body (${type ?? "no content type"}) is not ${expected}`;
   return withHidden(new ParseError("ERR_PARSE", reason, exchange.call, cause), {
     response: unread(response),
@@ -43,12 +43,12 @@ export function parseError(response: FetchResponse, expected: string, error?: un
 export async function throwHttpError(response: FetchResponse): Promise<never> {
   const exchange = exchangeOf(response);
   const { call, used } = exchange;
-  const { status, statusText, headers } = response;
+  const { status, statusText } = response;
   let body: unknown;
   try {
     const bytes = (await buffer(response, ERROR_BODY_LIMIT + 1)).subarray(0, ERROR_BODY_LIMIT);
     body = toText(response, bytes);
-    if (isJsonType(headers.get("content-type"))) body = toJson(response, bytes);
+    if (isJsonType(response.header("content-type"))) body = toJson(response, bytes);
   } catch {
     // The status matters more than a broken body, but the caller's abort matters most.
     call?.options.signal?.throwIfAborted();

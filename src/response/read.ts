@@ -2,7 +2,7 @@ import { LimitError } from "../http/errors.ts";
 import { ignore } from "../http/wait.ts";
 import type { Call } from "../options/call.ts";
 import { toFailure } from "../transport/failure.ts";
-import { boundRead, type Exchange, exchangeOf } from "./exchange.ts";
+import { boundRead, type ChunkReader, type Exchange, exchangeOf } from "./exchange.ts";
 
 /** Captured on import: some server frameworks replace the global class. */
 export const NativeResponse: typeof Response = Response;
@@ -19,41 +19,42 @@ export function concat(chunks: readonly Uint8Array[], size: number): Uint8Array<
 }
 
 /**
- * Reads the body, with no limit on time, and fails as the runtime does. It stops soon after `limit`
- * bytes, and then gives nothing, or with `keepsStart` at least those.
+ * Reads the body, with no limit on time, and fails as the runtime does. Past `maxResponseSize` it
+ * gives nothing. With `cutAt` it stops soon after that many bytes, and gives those.
  */
-export function readUpTo(
-  limit: number,
+export function collect(
   response: Response,
   exchange: Exchange,
-  keepsStart?: boolean,
+  cutAt?: number,
 ): Promise<Uint8Array<ArrayBuffer> | undefined> {
   const { headers } = response;
+  const options = exchange.call?.options;
+  const limit = cutAt ?? options?.maxResponseSize ?? Infinity;
   const declared = +(headers.get("content-length") ?? NaN);
   // The runtime holds the server to its declared length, and reads far faster without a stream.
   if (declared <= limit && !headers.has("content-encoding") && !headers.has("transfer-encoding")) {
     return NativeResponse.prototype.bytes.call(response);
   }
-  return readCounting(limit, response, exchange, keepsStart, declared);
+  const reader = exchange.reader = options?.readerOf?.(response) ?? response.body?.getReader();
+  // A body that is known to be too long isn't read at all.
+  return count(reader, reader && !cutAt && declared > limit ? -1 : limit, cutAt);
 }
 
-async function readCounting(
+async function count(
+  reader: ChunkReader | undefined,
   limit: number,
-  response: Response,
-  exchange: Exchange,
-  keepsStart: boolean | undefined,
-  declared: number,
+  cutAt: number | undefined,
 ): Promise<Uint8Array<ArrayBuffer> | undefined> {
-  const reader = exchange.reader = exchange.call?.options.readerOf?.(response) ??
-    response.body?.getReader();
-  // A body that is known to be too long isn't read at all.
-  let size = reader && !keepsStart && declared > limit ? declared : 0;
   const chunks: Uint8Array[] = [];
-  let blocks = 0;
-  let joined = 0;
-  while (size <= limit) {
+  for (let size = 0, blocks = 0, joined = 0; size <= limit;) {
     const chunk = (await reader?.read())?.value;
-    if (!chunk) return isWhole(chunks) ? chunks[0] : concat(chunks, size);
+    if (!chunk) {
+      // Most small bodies come in one chunk, which needs no copy unless it shares its buffer.
+      const only = chunks[0] as Uint8Array<ArrayBuffer> | undefined;
+      const isWhole = only?.constructor === Uint8Array && only.length === size &&
+        only.buffer.byteLength === size;
+      return isWhole ? only : concat(chunks, size);
+    }
     size += chunk.length;
     // A chunk can cost far more than its length: Deno backs even one byte with 64 KiB.
     if (chunks.push(chunk) > blocks + 255) {
@@ -62,16 +63,10 @@ async function readCounting(
     }
   }
   reader!.cancel().catch(ignore);
-  if (keepsStart) return concat(chunks, limit);
+  if (cutAt) return concat(chunks, cutAt);
 }
 
-/** Most small bodies come in one chunk, which needs no copy unless it shares its buffer. */
-function isWhole(chunks: Uint8Array[]): chunks is [Uint8Array<ArrayBuffer>] {
-  const [only, more] = chunks;
-  return !more && only?.constructor === Uint8Array && only.length === only.buffer.byteLength;
-}
-
-/** What `readUpTo` gave for `maxResponseSize`, if that is the whole body. */
+/** What `collect` gave, if that is the whole body. */
 export function refuseOversize(
   bytes: Uint8Array<ArrayBuffer> | undefined,
   call: Call | undefined,
@@ -92,8 +87,7 @@ export async function buffer(response: Response, cutAt?: number): Promise<Uint8A
   if (exchange.reading && !cutAt) return exchange.reading;
   refuseUsed(response.bodyUsed || exchange.reader);
   const { call } = exchange;
-  const limit = cutAt ?? call?.options.maxResponseSize ?? Infinity;
-  const unbounded = readUpTo(limit, response, exchange, !!cutAt).then(
+  const unbounded = collect(response, exchange, cutAt).then(
     (bytes) => cutAt ? bytes!.slice(0, cutAt) : refuseOversize(bytes, call),
     (error) => Promise.reject(call ? toFailure(error, call) : error),
   );

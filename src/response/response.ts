@@ -44,9 +44,8 @@ export class FetchResponse extends InspectableResponse {
 
   /** A 201 that points to `location`, with `data` as JSON if there is any. */
   static created(location: string, data?: unknown, headers?: HeadersInit): FetchResponse {
-    const response = data === undefined
-      ? new FetchResponse(null, { status: 201, headers })
-      : FetchResponse.withJson(data, 201, headers);
+    if (data === undefined) return FetchResponse.withRedirect(location, 201, headers);
+    const response = FetchResponse.withJson(data, 201, headers);
     response.headers.set("location", location);
     return response;
   }
@@ -195,10 +194,9 @@ export function rebuild(source: ResponseHead, body: BodyInit | null, call?: Call
     response.headers.delete("content-length");
   }
   if (status !== allowed) Object.defineProperty(response, "ok", { value: false });
-  for (const name of ["status", "statusText", "redirected", "type"] as const) {
+  for (const name of ["status", "statusText", "redirected", "type", "url"] as const) {
     override(response, name, source[name]);
   }
-  override(response, "url", source.url);
   if (cacheStatus) response.cacheStatus = cacheStatus;
   if (debugInfo) response.debugInfo = debugInfo;
   const { timeLeft, controller } = (source as Exchanged)[EXCHANGE] ?? {};
@@ -212,7 +210,7 @@ export function rebuild(source: ResponseHead, body: BodyInit | null, call?: Call
 export function checkResponse(response: Response): void {
   if (typeof response?.headers?.get === "function" && response.status >= 0) return;
   throw new TypeError(
-    "A middleware or transport must return a Response, such as that of next(call)",
+    "A middleware or transport must return a Response, as next does",
   );
 }
 

@@ -10,6 +10,7 @@ import {
   type RedisClient,
   type RedisConnection,
 } from "./redis_client.ts";
+import { BOOK, HOLD } from "./redis_pacing.ts";
 import type { Lease, Store, StoreSetOptions, StoreStats } from "./store.ts";
 
 /** The options of a {@link RedisStore}. */
@@ -112,6 +113,21 @@ export class RedisStore implements Store {
   ): Promise<unknown> {
     const names = keys.map((key) => this.#valuePrefix + key);
     return this.#send("EVAL", script, `${keys.length}`, ...names, ...args.map(String));
+  }
+
+  /** For `rateLimit`: books a call to `origin`, and gives the milliseconds until its turn. */
+  async bookTurn(
+    origin: string,
+    { limit, per, burst }: Record<"limit" | "per" | "burst", number>,
+    credit: number,
+  ): Promise<number> {
+    const keys = [`pace1:hold:${origin}`, `pace1:${limit}/${per}:${origin}`];
+    return Number(await this.evaluate(BOOK, keys, [per / limit, burst, credit]));
+  }
+
+  /** For `rateLimit`: holds calls back for at least `ms`, and gives what was left of an earlier hold. */
+  async holdBack(origin: string, ms: number): Promise<number> {
+    return Number(await this.evaluate(HOLD, [`pace1:hold:${origin}`], [Math.ceil(ms)]));
   }
 
   async *#scan(prefix: string): AsyncGenerator<string[]> {

@@ -1,4 +1,4 @@
-import { utf8 } from "../http/bytes.ts";
+import { copyBytes, utf8 } from "../http/bytes.ts";
 import { mediaType } from "../http/media_type.ts";
 import { ignore, unlessAborted } from "../http/wait.ts";
 import { charsetOf, decodeText } from "../response/decode.ts";
@@ -101,8 +101,5 @@ async function readAll(
 
 /** The bytes of a chunk, which its source may reuse. Node and Bun also let a chunk be text. */
 export function copyOf(chunk: ArrayBufferView | ArrayBuffer | string): Uint8Array<ArrayBuffer> {
-  if (typeof chunk === "string") return utf8(chunk);
-  return ArrayBuffer.isView(chunk)
-    ? new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.byteLength).slice()
-    : new Uint8Array(chunk.slice(0));
+  return typeof chunk === "string" ? utf8(chunk) : copyBytes(chunk);
 }

@@ -33,8 +33,7 @@ export function toFailure(error: unknown, call: Call): unknown {
   const cause = copy(error as Error, 5);
   const code = CERTIFICATE.test(evidence) ? "ERR_CERTIFICATE" : "ERR_NETWORK";
   const failure = new NetworkError(code, `Request failed: ${reason}`, call, cause);
-  failure.unsent = UNSENT.test(evidence);
-  return failure;
+  return Object.assign(failure, { unsent: UNSENT.test(evidence) });
 }
 
 /** The values that `call` sends which may be secret, with and without a scheme's name in front. */

@@ -1,3 +1,4 @@
+import { pulledFrom } from "../http/stream.ts";
 import { ignore } from "../http/wait.ts";
 import type { Call } from "../options/call.ts";
 import type { Next } from "../options/types.ts";
@@ -89,14 +90,10 @@ let dropped: FinalizationRegistry<ReadableStreamDefaultReader> | undefined;
 function untilEnd(source: ReadableStream<Uint8Array>, leave: Leave): ReadableStream<Uint8Array> {
   const reader = source.getReader();
   reader.closed.then(leave, leave);
-  const body = new ReadableStream<Uint8Array>({
-    async pull(stream) {
-      const { done, value } = await reader.read();
-      if (done) stream.close();
-      else stream.enqueue(value);
-    },
-    cancel: (reason) => reader.cancel(reason),
-  }, { highWaterMark: READ_AHEAD + 1, size: (chunk) => chunk.length });
+  const body = pulledFrom(() => reader.read(), (reason) => reader.cancel(reason), {
+    highWaterMark: READ_AHEAD + 1,
+    size: (chunk) => chunk.length,
+  });
   if ("FinalizationRegistry" in globalThis) {
     (dropped ??= new FinalizationRegistry(cancel)).register(body, reader);
   }

@@ -1,3 +1,4 @@
+import { pulledFrom } from "../http/stream.ts";
 import { either } from "../http/wait.ts";
 
 /**
@@ -9,17 +10,11 @@ export function abortOnSourceError(init: RequestInit): void {
   const controller = new AbortController();
   const source = (init.body as unknown as AsyncIterable<Uint8Array>)[Symbol.asyncIterator]();
   init.signal = either(init.signal ?? undefined, controller.signal);
-  init.body = new ReadableStream<Uint8Array>({
-    pull: (stream) =>
-      source.next().then(
-        ({ done, value }) => done ? stream.close() : stream.enqueue(value),
-        (error) => {
-          controller.abort(error);
-          stream.error(error);
-        },
-      ),
-    cancel: () => void source.return?.(),
-  }, { highWaterMark: 0 });
+  const fail = (error: unknown) => {
+    controller.abort(error);
+    throw error;
+  };
+  init.body = pulledFrom(() => source.next().catch(fail), () => void source.return?.());
 }
 
 /** Such a stream can't end early unnoticed, and wrapping it would lose its `Content-Length`. */

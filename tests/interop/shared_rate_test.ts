@@ -107,13 +107,13 @@ test("a distant Redis is asked for several turns at once, and calls keep their o
   await using shared = await startShared();
   const near = new RedisStore(shared.io);
   let [asking, most] = [0, 0];
-  const evaluate: RateLimitStore["evaluate"] = async (...args) => {
+  const bookTurn: RateLimitStore["bookTurn"] = async (...args) => {
     most = Math.max(most, ++asking);
-    const reply = await near.evaluate(...args);
+    const reply = await near.bookTurn(...args);
     await new Promise((resolve) => setTimeout(resolve, 2 * asking--));
     return reply;
   };
-  const { clock, many, paths } = pacedClient({ rateLimit: { limit: 100, store: { evaluate } } });
+  const { clock, many, paths } = pacedClient({ rateLimit: { limit: 100, store: { bookTurn } } });
   await clock.run(many(25));
   assert.deepEqual([most, paths], [10, Array.from({ length: 25 }, (_, index) => `${index}`)]);
 });

@@ -1,5 +1,5 @@
 import { fromByteText, toByteText } from "../../http/bytes.ts";
-import { MEDIA_TYPES, mediaType } from "../../http/media_type.ts";
+import { FORM_TYPE, mediaType } from "../../http/media_type.ts";
 import { REDACTED } from "../../http/redact.ts";
 import type { Difference } from "../expectation.ts";
 import { matchesGlob } from "../glob.ts";
@@ -43,7 +43,7 @@ function parseBody({ headers, body }: RecordedRequest): unknown {
   const boundary = boundaryOf(headers);
   if (boundary) return group(partsOf(toByteText(body), boundary));
   const text = textOf(body);
-  const isForm = mediaType(headers.get("content-type")) === MEDIA_TYPES.FORM_URLENCODED;
+  const isForm = mediaType(headers.get("content-type")) === FORM_TYPE;
   return asJson(text) ?? (isForm ? group(new URLSearchParams(text)) : text);
 }
 

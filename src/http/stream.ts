@@ -1,0 +1,15 @@
+/** A stream of what `read` gives. By default it reads only when it is read itself. */
+export function pulledFrom(
+  read: () => Promise<{ done?: boolean; value?: Uint8Array | void }>,
+  cancel?: (reason: unknown) => void | Promise<void>,
+  strategy: QueuingStrategy<Uint8Array> = { highWaterMark: 0 },
+): ReadableStream<Uint8Array> {
+  return new ReadableStream<Uint8Array>({
+    async pull(stream) {
+      const { done, value } = await read();
+      if (done) stream.close();
+      else stream.enqueue(value!);
+    },
+    cancel,
+  }, strategy);
+}
