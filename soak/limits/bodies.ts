@@ -40,6 +40,25 @@ export const BODIES: Record<string, Trial> = {
       await assert.rejects(get(url(letters(ENDLESS))).json(), OVER_LIMIT);
     },
   },
+  "maxResponseSize: a Request's body of 256 MiB, and an endless one": {
+    cap: 1200,
+    slow: true,
+    async run(url) {
+      const sent: number[] = [];
+      const fetch = (_url: string, { body }: RequestInit) => {
+        sent.push((body as Uint8Array).length);
+        return new Response();
+      };
+      const relay = async (size: number) => {
+        const { body } = await get(url(letters(size)), { stream: true });
+        const init = { method: "PUT", body, duplex: "half" };
+        return createClient({ fetch }).fetch(new Request(url({}), init));
+      };
+      await relay(256 * MiB);
+      await assert.rejects(relay(ENDLESS), OVER_LIMIT);
+      assert.deepEqual(sent, [256 * MiB]);
+    },
+  },
   "maxResponseSize: 1 MiB in chunks of one byte": {
     slow: true,
     async run(url) {
@@ -137,6 +156,20 @@ export const BODIES: Record<string, Trial> = {
       };
       assert.equal(await call(MiB - reply.length), "a");
       await assert.rejects(call(ENDLESS), { code: "ERR_TOKEN_REQUEST", message: /1048576 bytes/ });
+    },
+  },
+  "The recorder's maxBodySize: a body of 64 MiB, and a byte more": {
+    cap: 500,
+    slow: true,
+    async run(url) {
+      const recorder = new Recorder({ redact: false });
+      const read = (size: number) =>
+        lengthsOf(chunks(get(url(letters(size)), { fetch: recorder.wrap() })));
+      await read(64 * MiB);
+      assert.equal(recorder.getRecordings()[0]?.response?.body.length, 64 * MiB);
+      recorder.clear();
+      assert.equal(await read(64 * MiB + 1), 64 * MiB + 1);
+      assert.throws(() => recorder.getRecordings(), OVER_LIMIT);
     },
   },
   "The recorder's maxBodySize: 1 GiB streamed": {

@@ -3,22 +3,8 @@ import assert from "node:assert/strict";
 import { repeat } from "../../bench/support/measure.ts";
 import { CookieJar, createClient, get, Profiler } from "../../mod.ts";
 import { bearer, tenants } from "../../src/auth/mod.ts";
-import { MB, settledHeap } from "../memory.ts";
-import type { Trial } from "./trial.ts";
-
-/** Stands in for the network, where a trial needs more hosts than loopback has. */
-const answering = (init?: ResponseInit) => () => Promise.resolve(new Response(null, init));
-
-/** Fills a bounded table with `full` calls. Then `more` of them must take no further room. */
-async function levelsOff(full: number, more: number, call: (id: number) => Promise<unknown>) {
-  await repeat(full, 16, call);
-  const before = await settledHeap();
-  await repeat(more, 16, (id) => call(full + id));
-  const growth = await settledHeap() - before;
-  assert.ok(growth < 3 * MB, `The heap grew by ${growth} bytes`);
-  // Keeps the client reachable until it has been measured.
-  await call(0);
-}
+import { answering, levelsOff } from "./filling.ts";
+import { MiB, type Trial } from "./trial.ts";
 
 export const FLOODS: Record<string, Trial> = {
   "maxRedirects: 20, and a million": {
@@ -57,6 +43,24 @@ export const FLOODS: Record<string, Trial> = {
       assert.ok(jar.getCookies().length <= 3000);
     },
   },
+  "A cookie's size: 4,096 bytes with an attribute of 1,024, and a gigabyte of larger ones": {
+    slow: true,
+    run() {
+      const jar = new CookieJar();
+      const set = (id: number, size: number, pathSize: number) => {
+        const header = `c=${"v".repeat(size - 1)}; Path=${"/".padEnd(pathSize, "p")}`;
+        return jar.setCookie(header, `https://site${id}.example`);
+      };
+      assert.deepEqual([set(0, 4096, 1024), set(1, 4097, 1), set(2, 1, 1025)], [true, false, true]);
+      for (let id = 3; id < 103; id++) {
+        assert.deepEqual([set(id, 5 * MiB, 1), set(id, 1, 5 * MiB)], [false, true]);
+      }
+      assert.deepEqual(jar.getCookies().map(({ path }) => path.length), [
+        1024,
+        ...Array(101).fill(1),
+      ]);
+    },
+  },
   "A cookie's size: small ones in headers of 200 kB": {
     run() {
       const jar = new CookieJar();
@@ -70,25 +74,53 @@ export const FLOODS: Record<string, Trial> = {
       assert.equal(jar.getCookies().length, 3000);
     },
   },
-  "maxTenants and maxIdle: 20,000 tenants": {
+  "maxTenants and maxIdle: 1,000 tenants, and 20,000": {
     slow: true,
-    run() {
+    async run() {
+      let [lookups, sessions] = [0, 0];
       const api = createClient({
         baseUrl: "https://api.example.com",
-        fetch: answering({ headers: { "set-cookie": "session=1" } }),
+        fetch(_url, { headers }) {
+          if (!new Headers(headers).has("cookie")) sessions++;
+          return new Response(null, { headers: { "set-cookie": "session=1" } });
+        },
         cookies: true,
-        auth: tenants({ credentials: (tenant) => bearer(`token-of-${tenant}`) }),
+        auth: tenants({ credentials: (tenant) => (lookups++, bearer(`token-of-${tenant}`)) }),
       });
-      return levelsOff(2000, 18_000, (id) => api.get("me", { tenant: `tenant-${id}` }));
+      const call = (id: number) => api.get("me", { tenant: `tenant-${id}` });
+      await repeat(2000, 1, (id) => call(id % 1000));
+      assert.deepEqual([lookups, sessions], [1000, 1000]);
+      for (const id of [1000, 0]) await call(id);
+      assert.deepEqual([lookups, sessions], [1002, 1002]);
+      await levelsOff(2000, 18_000, call);
     },
   },
-  "maxProfiles and maxRoutes: 30,000 routes": {
+  "maxProfiles and maxRoutes: 1,000 calls, 200 routes, and 30,000 of each": {
     slow: true,
     async run() {
       const profiler = new Profiler();
       const api = createClient({ fetch: answering(), profiler });
-      await levelsOff(2000, 28_000, (id) => api.get(`https://api.example.com/a${id}`).text());
-      assert.equal(profiler.getAllProfiles().length, 1000);
+      const call = (id: number) => api.get(`https://api.example.com/a${id}`).text();
+      const routes = () => Object.keys(profiler.getSummary().routes);
+      await repeat(1000, 1, (id) => call(id % 200));
+      assert.deepEqual([profiler.getAllProfiles().length, routes().length], [1000, 200]);
+      assert.ok(!routes().includes("(other)"));
+      await levelsOff(2000, 28_000, call);
+      assert.deepEqual([profiler.getAllProfiles().length, routes().length], [1000, 201]);
+      assert.ok(routes().includes("(other)"));
+    },
+  },
+  "Pacing's records: the latest 50,000, and none past 100,000": {
+    slow: true,
+    async run() {
+      // With the breaker alone an origin has one record, and an open circuit shows that it is kept.
+      const circuitBreaker = { threshold: 1, cooldown: "1h" } as const;
+      const api = createClient({ fetch: answering({ status: 500 }), retries: 0, circuitBreaker });
+      const call = (id: number) => api.get(`https://site${id}.example`);
+      await repeat(50_001, 16, call);
+      await assert.rejects(call(1), { code: "ERR_CIRCUIT_OPEN" });
+      await repeat(50_000, 16, (id) => call(50_001 + id));
+      assert.equal((await call(0)).status, 500);
     },
   },
   "Pacing's records: 200,000 origins": {
@@ -97,6 +129,23 @@ export const FLOODS: Record<string, Trial> = {
       const pacing = { concurrency: 4, circuitBreaker: true, retryBudget: true };
       const api = createClient({ fetch: answering(), ...pacing });
       return levelsOff(49_999, 150_000, (id) => api.get(`https://site${id}.example`));
+    },
+  },
+  "The cache's records: 2,000, and one path more": {
+    async run() {
+      const fetch = answering({ headers: { "cache-control": "max-age=60" } });
+      const api = createClient({ baseUrl: "https://api.example.com", fetch, cache: true });
+      const statusOf = async (id: number) =>
+        (await api.get(`${id}`, { cache: "only-if-cached" })).status;
+      // A path takes two: its marker and its answer.
+      await repeat(1000, 1, (id) => api.get(`${id}`).text());
+      assert.equal(await statusOf(0), 200);
+      await api.get("1000").text();
+      assert.deepEqual([await statusOf(1000), await statusOf(1), await statusOf(2)], [
+        200,
+        504,
+        200,
+      ]);
     },
   },
   "The cache's records: 60,000 paths, read and written": {
