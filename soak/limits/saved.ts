@@ -1,7 +1,7 @@
 /** Saved jars and recordings that are as large as may be read, and far larger. */
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { writeFile } from "node:fs/promises";
+import { truncate, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseCookiesJson, parseCookiesTxt } from "../../mod.ts";
@@ -76,4 +76,15 @@ export const SAVED: Record<string, Trial> = {
   // The trial's bytes, the file's and their text, which a runtime may copy as it makes them.
   "A cassette: 256 MiB, and 2 GiB of bytes": { cap: 1800, run: cassette("json") },
   "A HAR file: 256 MiB, and 2 GiB of bytes": { cap: 1800, run: cassette("har"), slow: true },
+  "A cassette or HAR file on disk: a byte over 256 MiB, and 1 GiB": {
+    async run() {
+      for (const [name, size] of [["a.json", 256 * MiB + 1], ["a.har", 1024 * MiB]] as const) {
+        const file = join(tmpdir(), name);
+        await writeFile(file, "{");
+        // Sparse, so it takes no room on the disk.
+        await truncate(file, size);
+        await assert.rejects(useCassette(file, { mode: "replay", install: false }), TOO_LARGE);
+      }
+    },
+  },
 };
