@@ -1,12 +1,21 @@
 /** Saved jars and recordings that are as large as may be read, and far larger. */
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { truncate, writeFile } from "node:fs/promises";
+import { readFile, truncate, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { parseCookiesJson, parseCookiesTxt } from "../../mod.ts";
+import process from "node:process";
+import {
+  CookieJar,
+  createClient,
+  loadCookies,
+  parseCookiesJson,
+  parseCookiesTxt,
+  saveCookies,
+} from "../../mod.ts";
 import { useCassette } from "../../src/fs/mod.ts";
-import { Recorder } from "../../src/testing/mod.ts";
+import { MemoryStore } from "../../src/stores/mod.ts";
+import { MockServer, Recorder } from "../../src/testing/mod.ts";
 import { HUGE, MiB, OVER_LIMIT, type Trial } from "./trial.ts";
 
 const PAGE = "https://api.example.com/page";
@@ -55,6 +64,31 @@ export const SAVED: Record<string, Trial> = {
     cap: 500,
     run: savedJar(parseCookiesTxt, "example.com\tFALSE\t/\tFALSE\t0\tc\t1\n"),
   },
+  "A cookies.txt of 64 MiB of blank lines": {
+    cap: 500,
+    run() {
+      const bytes = Buffer.alloc(64 * MiB, "\n");
+      bytes.write("broken", bytes.length - 6);
+      assert.throws(() => parseCookiesTxt(bytes), { message: /line 67108859 / });
+    },
+  },
+  "A jar that would be too large to load isn't saved": {
+    cap: 600,
+    async run() {
+      const store = new MemoryStore({ maxBytes: HUGE });
+      const jar = new CookieJar();
+      const saveWith = (names: string[]) => {
+        for (let id = 0; id < 1000; id++) {
+          const own = jar.forTenant(`${id}`);
+          for (const name of names) own.setCookie(`${name}=${"v".repeat(4000)}`, PAGE);
+        }
+        return saveCookies(store, "jar", jar);
+      };
+      await saveWith(["first"]);
+      await assert.rejects(saveWith(listOf(16, (id) => `c${id}`)), OVER_LIMIT);
+      assert.equal((await loadCookies(store, "jar")).forTenant("999").getCookies().length, 1);
+    },
+  },
   "A saved jar's cookies and tenants: as many as it keeps, and 20 times that": {
     run() {
       const load = (saved: object) => parseCookiesJson(JSON.stringify(saved)).toJSON();
@@ -76,6 +110,22 @@ export const SAVED: Record<string, Trial> = {
   // The trial's bytes, the file's and their text, which a runtime may copy as it makes them.
   "A cassette: 256 MiB, and 2 GiB of bytes": { cap: 1800, run: cassette("json") },
   "A HAR file: 256 MiB, and 2 GiB of bytes": { cap: 1800, run: cassette("har"), slow: true },
+  "A cassette that would be too large to read isn't saved": {
+    cap: 3000,
+    slow: true,
+    async run() {
+      // With `CI` set, nothing is recorded.
+      process.env.CI = "";
+      const file = join(tmpdir(), "large.json");
+      const old = await recordingIn("json");
+      await writeFile(file, old);
+      using _server = MockServer.fake(() => new Uint8Array(50 * MiB));
+      const tape = await useCassette(file, { mode: "record", redact: false });
+      for (let id = 0; id < 4; id++) await createClient().get(`${PAGE}/${id}`).bytes();
+      await assert.rejects(tape.eject(), { code: "ERR_RECORDING", message: /Can't save/ });
+      assert.equal(await readFile(file, "utf8"), old);
+    },
+  },
   "A cassette or HAR file on disk: a byte over 256 MiB, and 1 GiB": {
     async run() {
       for (const [name, size] of [["a.json", 256 * MiB + 1], ["a.har", 1024 * MiB]] as const) {

@@ -4,7 +4,7 @@ import { invalid } from "../http/invalid.ts";
 import type { Store, StoreSetOptions } from "../stores/store.ts";
 import { type Cookie, toHeaderText } from "./cookie.ts";
 import { CookieJar, type CookieJarOptions, type SavedCookies } from "./jar.ts";
-import { decodeSaved, fromUnixTime, restore, unreadable } from "./saved.ts";
+import { checkSize, decodeSaved, fromUnixTime, restore, unreadable } from "./saved.ts";
 
 type Fields = Record<string, unknown>;
 
@@ -48,7 +48,9 @@ export async function saveCookies(
   options?: StoreSetOptions,
 ): Promise<void> {
   if (!(jar instanceof CookieJar)) invalid("jar", "a CookieJar", jar, true);
-  await store.set(KEY_PREFIX + name, utf8(JSON.stringify(jar)), options);
+  const bytes = utf8(JSON.stringify(jar));
+  checkSize(bytes.length, "save cookies that take");
+  await store.set(KEY_PREFIX + name, bytes, options);
 }
 
 function parse(input: string | Uint8Array): unknown {

@@ -20,19 +20,26 @@ export function parseCookiesTxt(input: string | Uint8Array, options?: CookieJarO
     unreadable("cookies.txt", "it is JSON, for parseCookiesJson");
   }
   const encode = isUnicode ? encodeByteText : String;
-  text.split(/\r\n?|\n/).forEach((whole, index) => {
-    const line = whole.trimStart();
-    if (!line || (line[0] === "#" && !HTTP_ONLY.test(line))) return;
-    const place = `line ${index + 1} of cookies.txt`;
+  let number = 1;
+  let counted = 0;
+  // Not split: a list of millions of blank lines would take gigabytes.
+  for (const { 0: line, index } of text.matchAll(/\S[^\r\n]*/g)) {
+    if (line[0] === "#" && !HTTP_ONLY.test(line)) continue;
+    for (; counted < index; counted++) if (endsLine(text, counted)) number++;
+    const place = `line ${number} of cookies.txt`;
     const cookie = parseLine(line, place);
     restore(jar, { ...cookie, name: encode(cookie.name), value: encode(cookie.value) }, place);
-  });
+  }
   return jar;
 }
 
 /** Writes a jar as a Netscape `cookies.txt`, session cookies included. Save it as UTF-8. */
 export function formatCookiesTxt(jar: CookieJar): string {
   return [HEADING, "", ...jar.getCookies().map(formatLine), ""].join("\n");
+}
+
+function endsLine(text: string, at: number): boolean {
+  return text[at] === "\n" || (text[at] === "\r" && text[at + 1] !== "\n");
 }
 
 function parseLine(line: string, place: string): Cookie {

@@ -8,14 +8,18 @@ import { trimBlanks } from "./set_cookie.ts";
 /** The longest file that is read. A full jar of the largest cookies takes a fifth of it. */
 const MAX_FILE_SIZE = 2 ** 26;
 
+/** Refuses a saved jar that is too large. What couldn't be read again isn't written either. */
+export function checkSize(size: number, action: string): void {
+  if (size <= MAX_FILE_SIZE) return;
+  throw new LimitError("ERR_LIMIT", `Can't ${action} over ${MAX_FILE_SIZE} bytes`);
+}
+
 /** The text of a file without its byte order mark, and whether that came from UTF-8 or UTF-16. */
 export function decodeSaved(input: string | Uint8Array): { text: string; isUnicode: boolean } {
   if (typeof input !== "string" && !(input instanceof Uint8Array)) {
     invalid("input", "text or a Uint8Array", input, true);
   }
-  if (input.length > MAX_FILE_SIZE) {
-    throw new LimitError("ERR_LIMIT", `Can't read cookies from over ${MAX_FILE_SIZE} bytes`);
-  }
+  checkSize(input.length, "read cookies from");
   if (typeof input === "string") return { text: input.replace(/^\ufeff/, ""), isUnicode: true };
   try {
     return {

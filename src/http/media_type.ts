@@ -1,10 +1,3 @@
-/** The type of JSON. */
-export const JSON_TYPE = "application/json";
-/** The type of a URL-encoded form. */
-export const FORM_TYPE = "application/x-www-form-urlencoded";
-/** The type of a form with files. */
-export const MULTIPART_TYPE = "multipart/form-data";
-
 /**
  * The media types that `ContentType` names.
  *
@@ -42,6 +35,13 @@ export const KNOWN_TYPES: readonly KnownMediaType[] = [
   "text/csv",
   "text/css",
 ];
+
+/** The type of JSON. */
+export const JSON_TYPE = "application/json";
+/** The type of a URL-encoded form. */
+export const FORM_TYPE = "application/x-www-form-urlencoded";
+/** The type of a form with files. */
+export const MULTIPART_TYPE = "multipart/form-data";
 
 /**
  * A media type that `ContentType` names.

@@ -2,16 +2,21 @@ import { sniffUnicode } from "../../http/bytes.ts";
 import { RecordingError } from "../errors.ts";
 
 /** Engines can't hold a string of twice this length. */
-const MAX_SIZE = 256 * 2 ** 20;
+export const MAX_SIZE = 256 * 2 ** 20;
 
 /** The error for a file or text that can't be read. */
 export function damage(name: string, place: string, problem: string): RecordingError {
   return new RecordingError("ERR_RECORDING", `Can't read ${name}: ${place} ${problem}`);
 }
 
+/** Refuses a file or text that is too large to parse. */
+export function checkSize(size: number, name: string): void {
+  if (size > MAX_SIZE) throw damage(name, "it", `is over the limit of ${MAX_SIZE} bytes`);
+}
+
 /** Parses a JSON file, however an editor or a shell saved it. An error quotes none of it. */
 export function parseSource(source: string | Uint8Array, name: string): unknown {
-  if (source.length > MAX_SIZE) throw damage(name, "it", `is over the limit of ${MAX_SIZE} bytes`);
+  checkSize(source.length, name);
   const text = (typeof source === "string" ? source : decode(source, name)).replace(/^\ufeff+/, "");
   if (!text.trim()) throw damage(name, "it", "is empty");
   try {
