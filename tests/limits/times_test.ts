@@ -103,7 +103,7 @@ test("a spent retryBudget is back after 10 s", async () => {
 
 test("a rate limit's store has 1 s to answer, and is then left alone for 5 s", async () => {
   let asked = 0;
-  const store = { evaluate: () => asked++ ? Promise.resolve(0) : never() };
+  const store = { bookTurn: () => asked++ ? Promise.resolve(0) : never() };
   const { api, clock } = pacedClient({ rateLimit: { limit: 1000, burst: 10, store } });
   // The store is timed by the system's clock, whichever the call has.
   const { after } = systemClock;
