@@ -5,12 +5,15 @@ import { serveApi } from "./support/other_process.ts";
 
 const CALLS = 1000;
 
-await using server = await serveApi();
-const jobs = Object.entries(clients(server.url))
-  .map(([name, get]) => [name, () => repeat(CALLS, 16, (page) => checked(get, page))]);
-const times = await interleaved(Object.fromEntries(jobs), 61);
-const rows = Object.entries(times).map(([name, time]) => [name, {
-  "requests a second": CALLS / time * 1000,
-  "share of bare fetch": times["bare fetch"]! / time,
-}]);
-report("Loopback", Object.fromEntries(rows));
+// A compressed body has to be counted through a stream, to keep maxResponseSize.
+for (const encoding of ["identity", "gzip"]) {
+  await using server = await serveApi(encoding);
+  const jobs = Object.entries(clients(server.url))
+    .map(([name, get]) => [name, () => repeat(CALLS, 16, (page) => checked(get, page))]);
+  const times = await interleaved(Object.fromEntries(jobs), 61);
+  const rows = Object.entries(times).map(([name, time]) => [name, {
+    "requests a second": CALLS / time * 1000,
+    "share of bare fetch": times["bare fetch"]! / time,
+  }]);
+  report(`Loopback, ${encoding}`, Object.fromEntries(rows));
+}

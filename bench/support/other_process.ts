@@ -16,4 +16,5 @@ export async function serveElsewhere(script: URL, runtime: Runtime, args: string
 }
 
 /** The API of the loopback benchmarks. It is on Bun for both runtimes, so that it keeps up. */
-export const serveApi = () => serveElsewhere(new URL("./api_server.ts", import.meta.url), "bun");
+export const serveApi = (...args: string[]) =>
+  serveElsewhere(new URL("./api_server.ts", import.meta.url), "bun", args);
