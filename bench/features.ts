@@ -4,7 +4,7 @@ import { checked, HEADERS } from "./support/clients.ts";
 import { interleaved, repeat, report } from "./support/measure.ts";
 import { installStub, STUB_URL } from "./support/stub.ts";
 
-const CALLS = 2000;
+const CALLS = 500;
 
 const FEATURES: Record<string, FetchOptions> = {
   "none": {},
@@ -23,12 +23,14 @@ const FEATURES: Record<string, FetchOptions> = {
 };
 
 installStub(true);
-const jobs = Object.entries(FEATURES).map(([name, options]) => {
+const job = (options: FetchOptions, own?: FetchOptions) => {
   const api = createClient({ baseUrl: STUB_URL, headers: HEADERS, ...options });
-  const get = (page: number) => api.get("users", { query: { page } }).json();
-  return [name, () => repeat(CALLS, 1, (page) => checked(get, page))];
-});
-const times = await interleaved(Object.fromEntries(jobs), 11);
+  const get = (page: number) => api.get("users", { query: { page }, ...own }).json();
+  return () => repeat(CALLS, 1, (page) => checked(get, page));
+};
+const jobs = Object.entries(FEATURES).map(([name, options]) => [name, job(options)]);
+jobs.push(["timeout, given with each call", job({}, { timeout: "5s" })]);
+const times = await interleaved(Object.fromEntries(jobs), 61);
 const rows = Object.entries(times)
   .map(([name, time]) => [name, { "µs": time * 1000 / CALLS, "of none": time / times.none! }]);
 report("Time per call with one feature on", Object.fromEntries(rows));
