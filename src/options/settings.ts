@@ -109,6 +109,7 @@ export function defaultSettings(
   tuning?: Pick<Settings, "clock" | "readerOf">,
 ): Settings {
   const rules = [CORE_RULES, ...features.map((feature) => feature.rules)].flatMap(Object.entries);
+  const family: Omit<Family, "defaults"> = { features, rules: new Map(rules), shared: new Map() };
   const defaults: Settings = {
     method: "GET",
     headers: Object.freeze({}),
@@ -129,12 +130,9 @@ export function defaultSettings(
     deadline: Infinity,
     clock: systemClock,
     ...tuning,
-    family: { features, rules: new Map(rules), shared: new Map() } as Omit<
-      Family,
-      "defaults"
-    > as Family,
+    family: family as Family,
   };
-  return Object.assign(defaults.family, { defaults }).defaults;
+  return Object.assign(family, { defaults }).defaults;
 }
 
 /** Lays `options` over `inherited`, checking each. Clients and calls both get their settings here. */

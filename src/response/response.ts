@@ -209,9 +209,7 @@ export function rebuild(source: ResponseHead, body: BodyInit | null, call?: Call
 /** Refuses all but a response of any class. A call, or parsed JSON, may have `headers` too. */
 export function checkResponse(response: Response): void {
   if (typeof response?.headers?.get === "function" && response.status >= 0) return;
-  throw new TypeError(
-    "A middleware or transport must return a Response, as next does",
-  );
+  throw new TypeError("A middleware or transport must return a Response, as next does");
 }
 
 /** Makes `response` a `FetchResponse` of `call`: in place, so the runtime can still pipe it. */

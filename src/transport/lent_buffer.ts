@@ -9,13 +9,13 @@ export function lendingReader({ body, type }: Response): ChunkReader | undefined
   if (runtime !== "deno" || type !== "basic") return;
   try {
     const reader = body!.getReader({ mode: "byob" });
+    // It starts small, for the usual answer of an API, and grows once a read has filled it.
     let room = new ArrayBuffer(2 ** 12);
     return {
       cancel: () => reader.cancel(),
       async read() {
         const { done, value } = await reader.read(new Uint8Array(room));
         if (done) return {};
-        // It starts small, for the usual answer of an API.
         room = value.buffer;
         if (value.length === room.byteLength && value.length < 2 ** 16) {
           room = new ArrayBuffer(2 ** 16);
