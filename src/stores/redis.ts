@@ -10,7 +10,7 @@ import {
   type RedisClient,
   type RedisConnection,
 } from "./redis_client.ts";
-import { BOOK, HOLD } from "./redis_pacing.ts";
+import { BOOK, HOLD, holdKey } from "./redis_pacing.ts";
 import type { Lease, Store, StoreSetOptions, StoreStats } from "./store.ts";
 
 /** The options of a {@link RedisStore}. */
@@ -121,13 +121,13 @@ export class RedisStore implements Store {
     { limit, per, burst }: Record<"limit" | "per" | "burst", number>,
     credit: number,
   ): Promise<number> {
-    const keys = [`pace1:hold:${origin}`, `pace1:${limit}/${per}:${origin}`];
+    const keys = [holdKey(origin), `pace1:${limit}/${per}:${origin}`];
     return Number(await this.evaluate(BOOK, keys, [per / limit, burst, credit]));
   }
 
   /** For `rateLimit`: holds calls back for at least `ms`, and gives what was left of an earlier hold. */
   async holdBack(origin: string, ms: number): Promise<number> {
-    return Number(await this.evaluate(HOLD, [`pace1:hold:${origin}`], [Math.ceil(ms)]));
+    return Number(await this.evaluate(HOLD, [holdKey(origin)], [Math.ceil(ms)]));
   }
 
   async *#scan(prefix: string): AsyncGenerator<string[]> {

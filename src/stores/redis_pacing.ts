@@ -1,4 +1,9 @@
-// The scripts that keep one rate limit for many processes. Their keys start with `pace1:`.
+// The scripts that keep one rate limit for many processes.
+
+/** The key that holds all calls to `origin` back. Both scripts must be given the same one. */
+export function holdKey(origin: string): string {
+  return `pace1:hold:${origin}`;
+}
 
 /** Books a turn by the rule of pacing/rate.ts. Takes interval, burst and credit, and gives the wait. */
 export const BOOK = `local time = redis.call("TIME")

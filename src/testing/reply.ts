@@ -1,4 +1,5 @@
 import { invalid } from "../http/invalid.ts";
+import { JSON_TYPE } from "../http/media_type.ts";
 import type { BodyInit, HeadersInit } from "../http/standard_types.ts";
 import { Status } from "../http/status.ts";
 import { isBytes, isStream } from "../options/kinds.ts";
@@ -33,7 +34,7 @@ export function toReply(status: number, body: MockBody | undefined, given?: Head
 /** A reply with `data` as JSON, whatever its type. */
 export function toJsonReply(status: number, data: unknown, given?: HeadersInit): Reply {
   const headers = new Headers(given);
-  if (!headers.has("content-type")) headers.set("content-type", "application/json");
+  if (!headers.has("content-type")) headers.set("content-type", JSON_TYPE);
   return toReply(status, stringify(data), headers);
 }
 
@@ -65,7 +66,7 @@ function encode(
     const encoded = new Response(body);
     return { type: encoded.headers.get("content-type"), open: repeatable(encoded.body!) };
   }
-  return whole(stringify(body), "application/json");
+  return whole(stringify(body), JSON_TYPE);
 }
 
 /** A stream of `bytes`. */

@@ -1,5 +1,5 @@
 import { copyBytes, utf8 } from "../http/bytes.ts";
-import { mediaType } from "../http/media_type.ts";
+import { FORM_TYPE, mediaType, MULTIPART_TYPE } from "../http/media_type.ts";
 import { ignore, unlessAborted } from "../http/wait.ts";
 import { charsetOf, decodeText } from "../response/decode.ts";
 import { concat } from "../response/read.ts";
@@ -53,9 +53,9 @@ async function toSentRequest(
   let text: string | undefined;
   const decode = () => text ??= decodeText(bytes, charsetOf(bytes, type));
   let form = new FormData();
-  if (mediaType(type) === "multipart/form-data") {
+  if (mediaType(type) === MULTIPART_TYPE) {
     form = await new Response(bytes, { headers }).formData().catch(() => form);
-  } else if (mediaType(type) === "application/x-www-form-urlencoded") {
+  } else if (mediaType(type) === FORM_TYPE) {
     for (const [name, value] of new URLSearchParams(decode())) form.append(name, value);
   }
   return {

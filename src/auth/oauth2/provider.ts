@@ -1,4 +1,5 @@
 import { basicAuthorization } from "../../http/headers.ts";
+import { FORM_TYPE } from "../../http/media_type.ts";
 import type { Call } from "../../options/call.ts";
 import type { CoreOptions, Middleware } from "../../options/types.ts";
 import { createRedactor } from "../../redact/redactor.ts";
@@ -79,7 +80,7 @@ export class Provider {
       }
       conceal(state, authorization?.slice("Basic ".length), proof.client_assertion);
       conceal(call.state, ...state.secrets!);
-      const headers = { authorization, "content-type": "application/x-www-form-urlencoded" };
+      const headers = { authorization, "content-type": FORM_TYPE };
       return next(call.with({ headers, body: `${body}` }));
     };
     const options = { ...this.#sending, method: "POST", auth: { authorize } };

@@ -1,4 +1,5 @@
 import { isFetchError } from "../../http/errors.ts";
+import { JSON_TYPE } from "../../http/media_type.ts";
 import { configure, defaultSettings, type Settings } from "../../options/settings.ts";
 import type { CoreOptions } from "../../options/types.ts";
 import { dispatch } from "../../pipeline/dispatch.ts";
@@ -35,7 +36,7 @@ export async function askProvider(
   try {
     const response = await dispatch(connectionOf(caller, url, !!options.fetch), url, {
       ...options,
-      headers: { accept: "application/json", "user-agent": caller.options.headers["user-agent"] },
+      headers: { accept: JSON_TYPE, "user-agent": caller.options.headers["user-agent"] },
       // The secrets in the body would follow a 307 anywhere.
       redirect: "manual",
       // The next call would send the same request anyway.

@@ -57,7 +57,7 @@ test("PEM keeps its bytes wherever white space is put", () => {
 
 test("a path, a passphrase or a mistake is refused, with the remedy and no secret", () => {
   const remedy = /takes PEM text.*readCertificates.*but got a value of type/;
-  for (const cert of ["../../transport/client.pem", [alice.cert, "hunter2"], alice.key, 5]) {
+  for (const cert of ["./client.pem", [alice.cert, "hunter2"], alice.key, 5]) {
     assert.throws(() => createClient({ cert } as never), remedy);
   }
   const encrypted = alice.key.replaceAll("PRIVATE", "ENCRYPTED PRIVATE");
